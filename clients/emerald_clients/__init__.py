@@ -1,0 +1,1 @@
+"""Clients of the exchange, and the `emerald-sim` command."""

@@ -1,0 +1,1 @@
+"""The exchange: an asyncio gateway around deterministic shards."""
