@@ -1,0 +1,44 @@
+"""The `emerald-sim` command.
+
+Each public module of this package is one command, named after the module. It defines `command`: a function
+whose parameters are the options and whose docstring is the help, or a `typer.Typer` of subcommands. It also
+defines `EXAMPLE`, a command line for the help to end with. Only the command that is run gets imported.
+"""
+
+import importlib
+import pkgutil
+import sys
+from typing import Annotated
+
+import typer
+
+
+def main() -> None:
+    names = [module.name for module in pkgutil.iter_modules(__path__) if not module.name.startswith("_")]
+    asked = [name for name in names if [name] == sys.argv[1:2]]
+    app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode="markdown")
+    app.callback()(_options)
+    for name in asked or names:
+        module = importlib.import_module(f"{__name__}.{name}")
+        epilog = f"Example: `{module.EXAMPLE}`"
+        if isinstance(module.command, typer.Typer):
+            app.add_typer(module.command, name=name, epilog=epilog)
+        else:
+            app.command(name, epilog=epilog)(module.command)
+    app(prog_name="emerald-sim")
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"emerald-sim {version('emerald-sim')}")
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """A simulator of the MIAX Emerald options exchange. Start with `emerald-sim demo`."""
