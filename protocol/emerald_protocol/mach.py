@@ -46,6 +46,12 @@ def decode(datagram: bytes) -> list[Packet]:
     return packets
 
 
+def frame(first: int, session: int, messages: list[bytes]) -> list[bytes]:
+    """Application packets, numbered from `first`."""
+    pack, size = HEADER.pack, HEADER.size
+    return [pack(first + at, size + len(body), APPLICATION, session) + body for at, body in enumerate(messages)]
+
+
 def bundle(packets: Iterable[bytes]) -> list[bytes]:
     """Pack encoded packets, whole and in order, into as few datagrams as hold them."""
     datagrams = []

@@ -139,3 +139,12 @@ PACKETS: Final[dict[bytes, type[Message]]] = {
 def frame(packet: Message) -> bytes:
     body = packet.encode()
     return LENGTH.pack(len(body)) + body
+
+
+def frame_unsequenced(message: bytes) -> bytes:
+    return LENGTH.pack(len(message) + 1) + b"U" + message
+
+
+def frame_sequenced(first: int, messages: list[bytes]) -> list[bytes]:
+    pack = SEQUENCED_HEADER.pack
+    return [pack(len(message) + 9, b"S", first + at) + message for at, message in enumerate(messages)]

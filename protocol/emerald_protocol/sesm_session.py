@@ -12,6 +12,7 @@ SILENCE_NS: Final = 3 * SECOND_NS
 LOGIN_TIMEOUT_NS: Final = 30 * SECOND_NS
 RECOVERY_LOGIN_TIMEOUT_NS: Final = 2 * SECOND_NS
 MAX_PACKET: Final = 65_535
+_UNSEQUENCED: Final = sesm.Unsequenced.code[0]
 
 
 class Role(Enum):
@@ -55,18 +56,28 @@ class Fault(Message, frozen=True):
     text: str
 
 
+class Run(Message, frozen=True):
+    """Not a packet: the messages of consecutive unsequenced packets, for an owner that asks for runs."""
+
+    messages: list[bytes]
+
+
 class Session:
+    """With `run_bytes`, unsequenced packets come as `Run`s of about that size, and cost no object each."""
+
     def __init__(
         self,
         role: Role,
         now_ns: int,
         login_timeout_ns: int = LOGIN_TIMEOUT_NS,
         max_packet: int = MAX_PACKET,
+        run_bytes: int = 0,
     ) -> None:
         self.role = role
         self.state = State.NEW
         self._peer = Role.CLIENT if role is Role.SERVER else Role.SERVER
         self._max_packet = max_packet
+        self._run_bytes = run_bytes
         self._login_timeout_ns = login_timeout_ns
         self._started_ns = now_ns
         self._partial = b""
@@ -81,19 +92,25 @@ class Session:
             data = self._partial + data
         packets: list[Message] = []
         at, end = 0, len(data)
+        run: list[bytes] = []
+        run_end = 0  # a packet that starts before this joins the run
         try:
             while end - at >= 2 and self.state is not State.CLOSED:
                 length = data[at] | data[at + 1] << 8
                 if not 0 < length <= self._max_packet:
                     raise DecodeError(f"a packet's length is {length}, not 1 to {self._max_packet}")
-                if end - at - 2 < length:
+                start, stop = at + 2, at + 2 + length
+                if stop > end:
                     break
-                body = data[at + 2 : at + 2 + length]
-                at += 2 + length
-                if self.state is State.OPEN and body[0] == 0x55:  # "U": nearly all that a client sends
-                    packets.append(sesm.Unsequenced(body[1:]))
-                elif (packet := self._decode(body)).code not in b"01T":
+                if self._run_bytes and data[start] == _UNSEQUENCED and self.state is not State.NEW:
+                    if at >= run_end:
+                        run, run_end = [], at + self._run_bytes
+                        packets.append(Run(run))
+                    run.append(data[start + 1 : stop])
+                elif (packet := self._decode(data[start:stop])).code not in b"01T":
                     packets.append(packet)
+                    run_end = 0
+                at = stop
         except DecodeError as error:
             packets.append(self._fail(sesm.BAD_PACKET, str(error)))
         self._partial = b"" if self.state is State.CLOSED else data[at:]

@@ -1,0 +1,1 @@
+"""What an operator sets: the TOML file, its overrides, the members and the listing."""

@@ -1,0 +1,93 @@
+"""Puts the routes on aiohttp, and turns every refusal into {"error": "a sentence"}."""
+
+import inspect
+from collections.abc import Callable
+from functools import partial
+from typing import Any, Final
+
+import msgspec
+from aiohttp import web
+from aiohttp.typedefs import Handler
+
+from emerald_server.control import books, day, listing, markets, settings
+from emerald_server.control.guard import check_request
+from emerald_server.control.openapi import describe
+from emerald_server.control.routing import ApiError, Call, Route, Routes
+from emerald_server.engine.engine import Engine
+from emerald_server.errors import ServerError
+from emerald_server.market.terms import Reason, Refusal
+
+ROUTES: Final = Routes([*day.routes, *listing.routes, *markets.routes, *settings.routes, *books.routes])
+
+_STATUS: Final = {Reason.UNKNOWN_INSTRUMENT: 404, Reason.BAD_PRICE: 400, Reason.BAD_SIZE: 400}
+
+
+@ROUTES.add("GET", "/openapi.json")
+def openapi(call: Call) -> dict[str, Any]:
+    """This description."""
+    return describe(ROUTES)
+
+
+def make_app(engine: Engine, info: Callable[[str], dict[str, Any]]) -> web.Application:
+    """`info` gives the server's addresses, for a client that reached it by the host named."""
+    config = engine.config
+
+    @web.middleware
+    async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
+        try:
+            check_request(request, config.control_token, config.listen.advertise)
+            return await handler(request)
+        except ApiError as error:
+            return _error(error.status, str(error))
+        except Refusal as refusal:
+            return _error(_STATUS.get(refusal.reason, 409), refusal.text)
+        except (ValueError, msgspec.MsgspecError, RecursionError) as error:
+            return _error(400, str(error).replace("`", ""))
+        except web.HTTPRequestEntityTooLarge:
+            return _error(413, f"the body is over the limit of {config.limits.request_body_bytes} bytes")
+        except (web.HTTPNotFound, web.HTTPMethodNotAllowed) as error:
+            return _error(error.status, f"there is no {request.method} {request.path!a}; see /openapi.json")
+        except ServerError as error:
+            return _error(503, str(error))
+
+    async def serve(route: Route, request: web.Request) -> web.StreamResponse:
+        arguments = await _arguments(route, request, config.limits.request_body_bytes)
+        call = Call(engine, request, lambda: info(request.url.host or ""))
+        try:
+            engine.catch_up()
+            answer = route.handler(call, **arguments)
+            if inspect.isawaitable(answer):
+                answer = await answer
+        finally:
+            engine.flush()
+        return answer if isinstance(answer, web.StreamResponse) else _json(200, {} if answer is None else answer)
+
+    app = web.Application(middlewares=[guard], client_max_size=config.limits.request_body_bytes)
+    app.add_routes(web.route(route.method, route.path, partial(serve, route)) for route in ROUTES)
+    return app
+
+
+async def _arguments(route: Route, request: web.Request, most_bytes: int) -> dict[str, Any]:
+    arguments = {}
+    for name, text in {**request.query, **request.match_info}.items():
+        if name not in route.parameters:
+            raise ApiError(400, f"{route.path} has no parameter {name!a}")
+        try:
+            arguments[name] = msgspec.convert(text, route.parameters[name], strict=False)
+        except msgspec.ValidationError as error:
+            raise ApiError(400, f"{name} cannot be {text!a}: {str(error).replace('`', '')}") from None
+    if (request.content_length or 0) > most_bytes:
+        raise web.HTTPRequestEntityTooLarge(most_bytes, request.content_length or 0)
+    if route.body is not None:
+        arguments["body"] = msgspec.json.decode(await request.read() or b"{}", type=route.body)
+    return arguments
+
+
+def _json(status: int, value: object) -> web.Response:
+    headers = {"X-Content-Type-Options": "nosniff"} | ({"WWW-Authenticate": "Bearer"} if status == 401 else {})
+    body = msgspec.json.encode(value) + b"\n"
+    return web.Response(status=status, body=body, content_type="application/json", headers=headers)
+
+
+def _error(status: int, text: str) -> web.Response:
+    return _json(status, {"error": text})

@@ -1,0 +1,1 @@
+"""The four feeds: what they say, their datagrams, and their recovery ports."""

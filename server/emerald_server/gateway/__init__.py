@@ -1,0 +1,1 @@
+"""The order port: MEI and the order messages, over SesM."""

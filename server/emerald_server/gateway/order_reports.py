@@ -1,0 +1,102 @@
+"""Events about orders, made into the order messages' reports."""
+
+from typing import Final
+
+from emerald_protocol import orders
+from emerald_protocol.layout import layout_of
+from emerald_server.core.wire import MAX_U32, alpha
+from emerald_server.gateway.sessions import Sessions
+from emerald_server.market.events import (
+    Accepted,
+    Cancelled,
+    Filled,
+    MassCancelAccepted,
+    Rejected,
+    Replaced,
+    StrategyDefined,
+)
+
+_DEFINED: Final = layout_of(orders.StrategyDefined).struct
+_ACCEPTED: Final = layout_of(orders.OrderAccepted).struct
+_REJECTED: Final = layout_of(orders.RequestRejected).struct
+_REPLACED: Final = layout_of(orders.OrderReplaced).struct
+_CANCELLED: Final = layout_of(orders.OrderCancelled).struct
+_MASS_CANCELLED: Final = layout_of(orders.MassCancelAccepted).struct
+_FILLED: Final = layout_of(orders.OrderFilled).struct
+_LEG_FILL: Final = layout_of(orders.LegFill).struct
+
+_REASON_NUMBERS: Final = {name: number for number, name in orders.REASONS.items()}
+_TEXT_SIZE: Final = 64
+
+
+class OrderReports:
+    def __init__(self, sessions: Sessions) -> None:
+        self._sessions = sessions
+        self._core = sessions.core
+
+    def strategy_defined(self, event: StrategyDefined) -> None:
+        request, time = event.request, self._core.time_of_day_ns
+        mpid, inverted = alpha(request.mpid, 4), b"Y" if event.inverted else b"N"
+        report = _DEFINED.pack(b"DS", time, request.client_id, mpid, event.strategy_id, inverted)
+        self._sessions.send(request.login, report)
+
+    def accepted(self, event: Accepted) -> None:
+        ticket, time = event.ticket, self._core.time_of_day_ns
+        report = _ACCEPTED.pack(b"OA", time, ticket.client_id, alpha(ticket.mpid, 4), event.order_id)
+        self._sessions.send(ticket.login, report)
+
+    def rejected(self, event: Rejected) -> None:
+        request, time = event.request, self._core.time_of_day_ns
+        text = event.text if event.text.isascii() and event.text.isprintable() else ascii(event.text)[1:-1]
+        if len(text) > _TEXT_SIZE:
+            text = text[: _TEXT_SIZE - 3] + "..."
+        mpid, reason = alpha(request.mpid, 4), _REASON_NUMBERS[event.reason.value]
+        report = _REJECTED.pack(b"OJ", time, request.client_id, mpid, reason, alpha(text, _TEXT_SIZE))
+        self._sessions.send(request.login, report)
+
+    def mass_cancel_accepted(self, event: MassCancelAccepted) -> None:
+        request, time = event.request, self._core.time_of_day_ns
+        report = _MASS_CANCELLED.pack(b"OM", time, request.client_id, alpha(request.mpid, 4), event.order_count)
+        self._sessions.send(request.login, report)
+
+    def replaced(self, event: Replaced, login: int, request_id: int) -> None:
+        ticket, time = event.ticket, self._core.time_of_day_ns
+        mpid, price = alpha(ticket.mpid, 4), ticket.price or 0
+        report = _REPLACED.pack(b"OR", time, request_id, mpid, ticket.client_id, price, event.size_left)
+        self._sessions.send(login, report)
+
+    def cancelled(self, event: Cancelled, login: int, request_id: int) -> None:
+        ticket, time = event.ticket, self._core.time_of_day_ns
+        mpid, reason = alpha(ticket.mpid, 4), _REASON_NUMBERS[event.reason.value]
+        report = _CANCELLED.pack(b"OC", time, request_id, mpid, ticket.client_id, ticket.part, event.size, reason)
+        self._sessions.send(login, report)
+
+    def filled(self, event: Filled) -> None:
+        ticket = event.ticket
+        stream = self._sessions.stream(ticket.login)
+        if stream is None:
+            return
+        legs = _leg_fills(event) if ticket.is_complex else b""
+        report = _FILLED.pack(
+            b"OF",
+            self._core.time_of_day_ns,
+            ticket.client_id,
+            alpha(ticket.mpid, 4),
+            ticket.part,
+            event.trade_id,
+            event.event_id,
+            event.price,
+            event.size,
+            event.size_left,
+            len(legs) // _LEG_FILL.size,
+        )
+        stream.append(report + legs)
+
+
+def _leg_fills(event: Filled) -> bytes:
+    """One entry a leg, however many resting orders it took."""
+    sizes: dict[tuple[int, bytes, int], int] = {}
+    for trade in event.trades:
+        leg = trade.product_id, b"B" if trade.buyer_order_id == event.order_id else b"S", trade.price
+        sizes[leg] = sizes.get(leg, 0) + trade.size
+    return b"".join([_LEG_FILL.pack(b"", *leg, min(size, MAX_U32)) for leg, size in sizes.items()])
