@@ -62,6 +62,11 @@ class Server:
         """Where to connect, as in the ready file."""
         return self._info("127.0.0.1")
 
+    @property
+    def engine(self) -> Engine:
+        """The inside of a started server, for tests. It may change in any release."""
+        return self._engine
+
     async def start(self) -> None:
         """Return once every port listens."""
         try:
@@ -125,7 +130,9 @@ class Server:
         file = self._undo.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
         core = Core(Setup.of(self._config), Spool(file.fileno(), "messages"), make_adapters)
         start_ns = core.now_ns or time.time_ns() // SECOND_NS * SECOND_NS
-        return Engine(self._config, core, RealClock(core.now_ns) if self._clock == "real" else ManualClock(start_ns))
+        return Engine(
+            self._config, core, RealClock(core.now_ns) if self._clock == "real" else ManualClock(start_ns)
+        )
 
     def _bind(self, name: str) -> socket.socket:
         host, port = self._config.address(name)
@@ -136,7 +143,9 @@ class Server:
         except OSError as error:
             key = f"feeds.{name}.recovery" if name in FEEDS else f"listen.{name}"
             cause = os.strerror(error.errno) if error.errno and error.errno > 0 else "no such host"
-            raise ServerError(f"cannot listen on {host}:{port}: {cause}; set {key}, or use --free-ports") from None
+            raise ServerError(
+                f"cannot listen on {host}:{port}: {cause}; set {key}, or use --free-ports"
+            ) from None
         self._addresses[name] = bound.getsockname()
         return bound
 
@@ -149,11 +158,13 @@ class Server:
             destinations = self._datagrams.destinations.get((feed, name))
             return "{}:{}".format(*destinations[0]) if destinations else None
 
+        share, underlyings = self._config.engine, sorted(self._engine.core.exchange.phases())
         return {
             "pid": os.getpid(),
             **{name: advertised(name) for name in self._addresses if name not in (*FEEDS, "control")},
             "control": f"http://{advertised('control')}",
             "feeds": {f: {"a": line(f, "a"), "b": line(f, "b"), "recovery": advertised(f)} for f in FEEDS},
+            "engine": {"index": share.index, "count": share.count, "underlyings": underlyings},
             "clock": self._clock,
             "session": self._engine.core.session,
         }

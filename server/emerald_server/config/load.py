@@ -37,7 +37,7 @@ def load_config(
     for name, value in sorted((environ or {}).items()):
         key = name.removeprefix(_PREFIX).lower()
         # Other programs set EMERALD_ names too: Kubernetes makes EMERALD_PORT for a service of that name.
-        if name.startswith(_PREFIX) and ("__" in key or key in Keys.__struct_fields__):
+        if name.startswith(_PREFIX) and ("__" in key or key in ("series", "members")):
             sources.override(name, key.split("__"), value)
     for override in overrides:
         key, equals, value = override.partition("=")
@@ -47,10 +47,13 @@ def load_config(
     keys = _convert(sources)
     with sources.blame("members"):
         Directory(keys.members)
+    with sources.blame("engine", "underlyings"):
+        for underlying in keys.engine.underlyings:
+            check_underlying(underlying)
     listing = read_series(sources.file("series")) if keys.series else built_in_listing(date.today())
     config = Config(
         **msgspec.structs.asdict(keys),
-        listing=listing,
+        listing=tuple(series for series in listing if keys.engine.holds(series.underlying)),
         settings=_settings(keys, sources),
         control_token=_token(keys, sources),
     )
@@ -69,7 +72,9 @@ class _Sources:
             self.values = tomllib.loads(self._text, parse_float=str)
         except tomllib.TOMLDecodeError as error:
             line = re.search(r"at line (\d+)", str(error))
-            raise ServerError(f"{path}:{line[1] if line else self._text.count(chr(10)) + 1}: {error}") from None
+            raise ServerError(
+                f"{path}:{line[1] if line else self._text.count(chr(10)) + 1}: {error}"
+            ) from None
         except RecursionError:
             raise ServerError(f"{path}: its values are nested too deeply") from None
         except ValueError as error:

@@ -7,6 +7,7 @@ from typing import Annotated, Final, Literal
 
 import msgspec
 
+from emerald_server.config.risk import Risk
 from emerald_server.market.terms import Origin
 
 Role = Literal["market-maker", "priority-customer", "broker-dealer"]
@@ -27,6 +28,7 @@ class LoginEntry(msgspec.Struct, frozen=True):
     computer_id: str = "SIM"
     port_type: PortType = "full"
     comp_id: str = ""
+    cancel_on_disconnect: bool = False  # of every order, whether or not it asks
 
     def __post_init__(self) -> None:
         if not self.username and not self.comp_id:
@@ -41,6 +43,7 @@ class MemberEntry(msgspec.Struct, frozen=True):
     numbers: tuple[_Number, _Number] | None = None  # first and last
     mpids: tuple[str, ...] = ()  # the name, unless given
     logins: tuple[LoginEntry, ...] = ()  # the name as username and comp id, unless given
+    risk: Risk = Risk()
 
     def __post_init__(self) -> None:
         if (self.numbers is not None) != ("{n}" in self.name):
@@ -62,6 +65,7 @@ class Member:
     role: Role
     mpids: dict[bytes, str]  # by their bytes on the wire
     origins: tuple[Origin, ...]
+    risk: Risk
 
     @property
     def is_market_maker(self) -> bool:
@@ -75,6 +79,7 @@ class Login:
     member: Member
     computer_id: str
     port_type: PortType
+    cancel_on_disconnect: bool
 
 
 class Directory:
@@ -105,7 +110,8 @@ class Directory:
     def _add_member(self, entry: MemberEntry, number: str) -> None:
         name = _name("member name", entry.name, number, 32)
         mpids = [_name("MPID", mpid, number, 4).upper() for mpid in entry.mpids or (name,)]
-        member = Member(name, entry.role, {m.encode().ljust(4): m for m in mpids}, _ORIGINS[entry.role])
+        on_the_wire = {mpid.encode().ljust(4): mpid for mpid in mpids}
+        member = Member(name, entry.role, on_the_wire, _ORIGINS[entry.role], entry.risk)
         if self.members.setdefault(name, member) is not member:
             raise ValueError(f"two members are named {name}")
         for mpid in mpids:
@@ -115,17 +121,18 @@ class Directory:
             computer_id = _name("computer id", login.computer_id, number, 8).upper()
             if login.username:
                 username = _name("username", login.username, number, 5).upper()
-                self._add_login("sesm", username, member, computer_id, login.port_type)
+                self._add_login("sesm", username, member, computer_id, login)
             if login.comp_id:
                 comp_id = _name("comp id", login.comp_id, number, 32)
-                self._add_login("fix", comp_id, member, computer_id, login.port_type)
+                self._add_login("fix", comp_id, member, computer_id, login)
 
-    def _add_login(self, kind: str, name: str, member: Member, computer_id: str, port_type: PortType) -> None:
+    def _add_login(self, kind: str, name: str, member: Member, computer_id: str, entry: LoginEntry) -> None:
         logins = self.sesm if kind == "sesm" else self.fix
         if name in logins:
             raise ValueError(f"the login {name} is given twice")
         login_id = self._ids.setdefault(f"{kind}:{name}", len(self._ids) + 1)
-        logins[name] = self.logins[login_id] = Login(login_id, name, member, computer_id, port_type)
+        login = Login(login_id, name, member, computer_id, entry.port_type, entry.cancel_on_disconnect)
+        logins[name] = self.logins[login_id] = login
 
 
 def _numbers(entry: MemberEntry) -> Iterator[str]:

@@ -1,6 +1,7 @@
 """The configuration's keys, types, ranges and defaults."""
 
 import re
+import zlib
 from typing import Annotated, Any, Final, Literal, get_args
 
 import msgspec
@@ -13,6 +14,7 @@ from emerald_server.market.settings import Settings
 
 Address = tuple[str, int]
 Positive = Annotated[int, Meta(ge=1, le=1 << 40)]
+CompId = Annotated[str, Meta(pattern=r"^[A-Za-z0-9_.-]{1,32}\Z")]
 Day = Literal["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"]
 
 DAYS: Final = get_args(Day)
@@ -94,7 +96,30 @@ class Limits(msgspec.Struct, frozen=True):
 
 class JournalOptions(msgspec.Struct, frozen=True):
     sync: bool = False
-    checkpoint_commands: Positive = 100_000
+    checkpoint_bytes: Positive = 8 << 20  # of journal between checkpoints
+
+
+class FixOptions(msgspec.Struct, frozen=True):
+    comp_id: CompId = "MIAX"
+    drop_copy_comp_id: CompId = "MIAX"
+    sending_time_s: Annotated[int, Meta(ge=0, le=1 << 31)] = 60  # how far off it may be; 0 is no check
+
+
+class Share(msgspec.Struct, frozen=True):
+    """This engine's place among several, which split the underlyings and never give out the same id."""
+
+    index: Annotated[int, Meta(ge=0)] = 0
+    count: Annotated[int, Meta(ge=1, le=64)] = 1
+    underlyings: tuple[str, ...] = ()  # unless given, those whose CRC-32 leaves `index` over `count`
+
+    def __post_init__(self) -> None:
+        if self.index >= self.count:
+            raise ValueError(f"index counts from 0, so it must be below the count of {self.count}")
+
+    def holds(self, underlying: str) -> bool:
+        if self.underlyings:
+            return any(underlying == name.upper() for name in self.underlyings)
+        return zlib.crc32(underlying.encode()) % self.count == self.index
 
 
 class Keys(msgspec.Struct, frozen=True):
@@ -109,6 +134,8 @@ class Keys(msgspec.Struct, frozen=True):
     session: SessionHours | None = None
     limits: Limits = Limits()
     journal: JournalOptions = JournalOptions()
+    fix: FixOptions = FixOptions()
+    engine: Share = Share()
 
 
 class Config(Keys, frozen=True):

@@ -55,6 +55,8 @@ def list_series(call: Call, body: list[NewSeries]) -> list[ListedSeries]:
     wanted = [_series(new) for new in body]
     firsts: dict[object, Series] = {}
     for one in wanted:
+        if not call.engine.config.engine.holds(one.underlying):
+            raise ApiError(409, f"{one.underlying} belongs to another engine")
         listed = exchange.series.get(exchange.product_id(one) or 0, one)
         if firsts.setdefault(one.contract, listed) != one:
             raise ApiError(409, f"{one} is listed already, with other terms")
@@ -69,7 +71,10 @@ def strategies(call: Call) -> list[Strategy]:
         Strategy(
             one.strategy_id,
             one.underlying,
-            [StrategyLeg(leg.product_id, "buy" if leg.side == BUY else "sell", leg.ratio) for leg in one.legs],
+            [
+                StrategyLeg(leg.product_id, "buy" if leg.side == BUY else "sell", leg.ratio)
+                for leg in one.legs
+            ],
         )
         for one in call.exchange.strategies()
     ]

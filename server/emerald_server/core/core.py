@@ -176,7 +176,7 @@ class Core:
 
     def _reset(self, bare: bool, phase: Phase, commands: list[bytes]) -> None:
         self.bare = bare
-        self.exchange = Exchange(phase)
+        self.exchange = Exchange(phase, self.setup.engine.index, self.setup.engine.count)
         self._start_session(reset=True)
         for command in commands:
             self.execute(decode_command(command))

@@ -5,7 +5,7 @@ from typing import Self
 import msgspec
 
 from emerald_server.config.members import MemberEntry
-from emerald_server.config.schema import Config, SessionHours
+from emerald_server.config.schema import Config, FixOptions, SessionHours, Share
 
 
 class Setup(msgspec.Struct, frozen=True):
@@ -13,6 +13,8 @@ class Setup(msgspec.Struct, frozen=True):
 
     members: tuple[MemberEntry, ...]
     session: SessionHours | None = None
+    fix: FixOptions = FixOptions()
+    engine: Share = Share()
 
     @classmethod
     def of(cls, config: Config) -> Self:

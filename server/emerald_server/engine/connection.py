@@ -31,6 +31,7 @@ class Connection(asyncio.Protocol):
         self.login: Login | None = None
         self.ended = False  # it takes no more input, though it may still be sending
         self.is_behind = False  # it has blocks queued or a full buffer, so new messages must wait their turn
+        self.withholds_heartbeats = False  # a fault
         self._is_congested = False
         self._is_gone = False
         self._sources: deque[Iterator[bytes]] = deque()
@@ -60,6 +61,10 @@ class Connection(asyncio.Protocol):
 
     def logged_out(self, login: Login) -> None:
         """Called once, however a logged-in connection ends."""
+
+    def skip_sequence(self, count: int) -> bool:
+        """A fault: leave out that many outgoing sequence numbers. False if the protocol cannot."""
+        return False
 
     # For the subclass to use
 
