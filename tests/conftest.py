@@ -9,7 +9,7 @@ from tests.harness import Control, Peer, ServerProcess
 
 @pytest.fixture
 async def start_server(tmp_path_factory):
-    """Starts a server on the test's own loop. It takes `--set` overrides, TOML text and `Server`'s options."""
+    """Starts a server on the test's loop. It takes `--set` overrides, TOML text and `Server`'s options."""
     from emerald_server import Server, load_config
 
     async def start(*overrides, config=None, clock="manual", **options):

@@ -14,19 +14,17 @@ from typing import Any, Final, Literal, Self
 from aiohttp import web
 
 from emerald_protocol.feeds import FEEDS
-from emerald_server.adapters import make_adapters, make_ports
+from emerald_server.adapters import make_ports
 from emerald_server.config.schema import Address, Config
 from emerald_server.control.app import make_app
 from emerald_server.control.guard import is_loopback
-from emerald_server.core.core import Core
 from emerald_server.core.hours import SECOND_NS
-from emerald_server.core.setup import Setup
-from emerald_server.core.streams import Spool
 from emerald_server.engine.clock import ManualClock, RealClock
 from emerald_server.engine.engine import Engine
 from emerald_server.engine.timer import make_timer
 from emerald_server.errors import ServerError
 from emerald_server.feeds.datagrams import Datagrams
+from emerald_server.journal.journal import Journal
 from emerald_server.logs import log
 
 _POLL_S: Final = 0.1
@@ -124,15 +122,27 @@ class Server:
             bound.close()
         self._write_ready_file()
         addresses = {name: value for name, value in self.info.items() if name in sockets}
-        log.info("ready", **addresses, session=engine.core.session, series=len(engine.core.exchange.series))
+        log.info(
+            "ready",
+            **addresses,
+            data=str(engine.journal.directory),
+            session=engine.core.session,
+            series=len(engine.core.exchange.series),
+        )
 
     def _make_engine(self) -> Engine:
-        file = self._undo.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-        core = Core(Setup.of(self._config), Spool(file.fileno(), "messages"), make_adapters)
+        try:
+            data = self._data or Path(
+                self._undo.enter_context(tempfile.TemporaryDirectory(prefix="emerald-"))
+            )
+        except OSError as error:
+            raise ServerError(f"cannot make a temporary directory: {error.strerror}; use --data") from None
+        self._journal = Journal(data, self._config, resumable=self._data is not None)
+        self._undo.callback(self._journal.close)
+        core = self._journal.core
         start_ns = core.now_ns or time.time_ns() // SECOND_NS * SECOND_NS
-        return Engine(
-            self._config, core, RealClock(core.now_ns) if self._clock == "real" else ManualClock(start_ns)
-        )
+        clock = RealClock(core.now_ns) if self._clock == "real" else ManualClock(start_ns)
+        return Engine(self._config, core, clock, self._journal)
 
     def _bind(self, name: str) -> socket.socket:
         host, port = self._config.address(name)
@@ -206,4 +216,7 @@ class Server:
         for connection in list(engine.connections):
             connection.cut("the exchange is shutting down")
         await asyncio.sleep(0)
+        self._drive(engine.flush)
+        if engine.failure is None:
+            self._journal.finish()
         log.info("stopped", session=engine.core.session)

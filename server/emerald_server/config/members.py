@@ -44,6 +44,8 @@ class MemberEntry(msgspec.Struct, frozen=True):
     mpids: tuple[str, ...] = ()  # the name, unless given
     logins: tuple[LoginEntry, ...] = ()  # the name as username and comp id, unless given
     risk: Risk = Risk()
+    quote_reports: Literal["all-ports", "own-port"] = "all-ports"  # which MEI logins hear of a quote's fate
+    clearing_number: Annotated[int, msgspec.Meta(ge=0, le=99_999)] = 0  # at the OCC
 
     def __post_init__(self) -> None:
         if (self.numbers is not None) != ("{n}" in self.name):
@@ -65,7 +67,11 @@ class Member:
     role: Role
     mpids: dict[bytes, str]  # by their bytes on the wire
     origins: tuple[Origin, ...]
-    risk: Risk
+    entry: MemberEntry
+
+    @property
+    def risk(self) -> Risk:
+        return self.entry.risk
 
     @property
     def is_market_maker(self) -> bool:
@@ -111,7 +117,7 @@ class Directory:
         name = _name("member name", entry.name, number, 32)
         mpids = [_name("MPID", mpid, number, 4).upper() for mpid in entry.mpids or (name,)]
         on_the_wire = {mpid.encode().ljust(4): mpid for mpid in mpids}
-        member = Member(name, entry.role, on_the_wire, _ORIGINS[entry.role], entry.risk)
+        member = Member(name, entry.role, on_the_wire, _ORIGINS[entry.role], entry)
         if self.members.setdefault(name, member) is not member:
             raise ValueError(f"two members are named {name}")
         for mpid in mpids:

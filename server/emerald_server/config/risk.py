@@ -1,4 +1,4 @@
-"""A member's risk limits. Each is off until it is set here, or by the firm over MEI."""
+"""A member's risk limits. Each limit is off until it is set here, or by the firm over MEI."""
 
 from typing import Annotated, Literal
 
@@ -37,4 +37,5 @@ class Risk(msgspec.Struct, frozen=True):
     arm2: Arm2 | None = None  # in one underlying
     arm2_firm: Arm2 | None = None
     single_side: bool = False
+    purge_on_disconnect: bool = True  # of quotes, when the last Full Service login drops
     monitors: tuple[Monitor, ...] = ()

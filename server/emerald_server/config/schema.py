@@ -75,10 +75,14 @@ class SessionHours(msgspec.Struct, frozen=True):
     close: str = "16:00"
     start: str = "00:00"  # of the day: a new session number, and the pre-open
     days: Annotated[tuple[Day, ...], Meta(min_length=1)] = ("Mon", "Tue", "Wed", "Thu", "Fri")
+    quoting: str = ""  # when MEI's live quoting window opens; at `start` unless given
 
     def __post_init__(self) -> None:
         if not parse_time_of_day(self.start) <= parse_time_of_day(self.open) < parse_time_of_day(self.close):
             raise ValueError(f"start {self.start}, open {self.open} and close {self.close} are out of order")
+        quoting = parse_time_of_day(self.quoting or self.start)
+        if not parse_time_of_day(self.start) <= quoting <= parse_time_of_day(self.open):
+            raise ValueError(f"quoting {self.quoting} is not between start {self.start} and open {self.open}")
 
 
 class Limits(msgspec.Struct, frozen=True):

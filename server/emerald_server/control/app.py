@@ -9,7 +9,7 @@ import msgspec
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from emerald_server.control import books, day, listing, markets, settings
+from emerald_server.control import books, day, faults, listing, markets, settings
 from emerald_server.control.guard import check_request
 from emerald_server.control.openapi import describe
 from emerald_server.control.routing import ApiError, Call, Route, Routes
@@ -17,7 +17,9 @@ from emerald_server.engine.engine import Engine
 from emerald_server.errors import ServerError
 from emerald_server.market.terms import Reason, Refusal
 
-ROUTES: Final = Routes([*day.routes, *listing.routes, *markets.routes, *settings.routes, *books.routes])
+ROUTES: Final = Routes(
+    [*day.routes, *listing.routes, *markets.routes, *settings.routes, *books.routes, *faults.routes]
+)
 
 _STATUS: Final = {Reason.UNKNOWN_INSTRUMENT: 404, Reason.BAD_PRICE: 400, Reason.BAD_SIZE: 400}
 
@@ -60,7 +62,9 @@ def make_app(engine: Engine, info: Callable[[str], dict[str, Any]]) -> web.Appli
                 answer = await answer
         finally:
             engine.flush()
-        return answer if isinstance(answer, web.StreamResponse) else _json(200, {} if answer is None else answer)
+        return (
+            answer if isinstance(answer, web.StreamResponse) else _json(200, {} if answer is None else answer)
+        )
 
     app = web.Application(middlewares=[guard], client_max_size=config.limits.request_body_bytes)
     app.add_routes(web.route(route.method, route.path, partial(serve, route)) for route in ROUTES)
@@ -84,7 +88,9 @@ async def _arguments(route: Route, request: web.Request, most_bytes: int) -> dic
 
 
 def _json(status: int, value: object) -> web.Response:
-    headers = {"X-Content-Type-Options": "nosniff"} | ({"WWW-Authenticate": "Bearer"} if status == 401 else {})
+    headers = {"X-Content-Type-Options": "nosniff"} | (
+        {"WWW-Authenticate": "Bearer"} if status == 401 else {}
+    )
     body = msgspec.json.encode(value) + b"\n"
     return web.Response(status=status, body=body, content_type="application/json", headers=headers)
 

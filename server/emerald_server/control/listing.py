@@ -1,7 +1,7 @@
 """Series and strategies."""
 
 from datetime import date
-from typing import Final, Literal
+from typing import Any, Final, Literal
 
 import msgspec
 
@@ -86,5 +86,5 @@ def _series(new: NewSeries) -> Series:
 
 
 def _listed(product_id: int, one: Series) -> ListedSeries:
-    fields = msgspec.structs.asdict(one) | {"strike": format_price(one.strike)}
+    fields: dict[str, Any] = msgspec.structs.asdict(one) | {"strike": format_price(one.strike)}
     return ListedSeries(**fields, product_id=product_id, symbol=one.symbol)

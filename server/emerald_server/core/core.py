@@ -12,7 +12,7 @@ from emerald_server.core.adapter import Adapter
 from emerald_server.core.hours import SECOND_NS, new_york
 from emerald_server.core.notices import DayClosed, DayStarted
 from emerald_server.core.setup import Setup
-from emerald_server.core.streams import Aside, Spool, Stream
+from emerald_server.core.streams import Output, Spool, Stream
 from emerald_server.market.commands import Close, Command, StartDay
 from emerald_server.market.events import Event
 from emerald_server.market.exchange import Exchange
@@ -20,10 +20,10 @@ from emerald_server.market.terms import Phase
 
 # All that can change the core: the time, an adapter's name, a kind of its own choosing, a login, messages.
 Input = tuple[int, str, str, int, list[bytes]]
-Output = tuple[Stream, int, list[bytes], list[Aside]]
 _A = TypeVar("_A", bound=Adapter)
 
 OPERATOR: Final = "operator"  # in place of an adapter's name
+RESETS: Final = ("reset", "bare-reset")  # kinds of the operator's input
 _LAST_SESSION: Final = 255
 
 
@@ -54,6 +54,8 @@ class Core:
         self.directory = Directory(setup.members, snapshot["logins"] if snapshot else ())
         self.exchange = Exchange()
         self.session = 0
+        self.command: Command | None = None  # the one whose events are being published
+        self.is_observing = False
         self.bare = False  # the last reset left out the configured listing, settings and hours
         self.streams: dict[str, Stream] = {}
         self.observers: list[Callable[[list[Event]], None]] = []  # they see every event, and change nothing
@@ -64,6 +66,8 @@ class Core:
         self.time_of_day_ns = 0
         self.today = date.min
         self._second_of_day = 0
+        self._newest_session = 0  # a feed may have been given one of its own
+        self._is_explaining = False
         self._changed: list[Stream] = []
         self._adapters = {adapter.name: adapter for adapter in adapters(self)}
         self._handlers: dict[type[Event], list[Callable[[Any], None]]] = {}
@@ -80,9 +84,9 @@ class Core:
     # For adapters
 
     def execute(self, command: Command) -> None:
-        self.publish(self.exchange.handle(command, self.now_ns))
+        self.publish(self.exchange.handle(command, self.now_ns), command)
 
-    def publish(self, events: list[Event]) -> None:
+    def publish(self, events: list[Event], command: Command | None = None) -> None:
         """Show events to every adapter. A gateway's own rejections come this way too."""
         handlers = self._handlers
         for event in events:
@@ -90,8 +94,11 @@ class Core:
             if interested is not None:
                 for handler in interested:
                     handler(event)
-        for observer in self.observers:
-            observer(events)
+        if self.observers:
+            self.command, self.is_observing = command, True
+            for observer in self.observers:
+                observer(events)
+            self.is_observing = False
 
     def stream(self, name: str) -> Stream:
         """This session's stream of that name, made on first use."""
@@ -100,7 +107,16 @@ class Core:
             stream = self.streams[name] = Stream(name, self.spool, self._changed)
         return stream
 
+    def next_session(self) -> int:
+        self._newest_session = self._newest_session % _LAST_SESSION + 1
+        return self._newest_session
+
     # For the engine and the journal
+
+    def explain(self, wanted: bool) -> None:
+        """Have the market add its notes to the events, from now on and after any reset."""
+        self._is_explaining = wanted
+        setattr(self.exchange, "explaining", wanted) if wanted else None
 
     def adapter(self, kind: type[_A]) -> _A:
         return next(adapter for adapter in self._adapters.values() if isinstance(adapter, kind))
@@ -120,20 +136,18 @@ class Core:
         else:
             self._reset(kind == "bare-reset", Phase(messages[0].decode()), messages[1:])
 
-    def release(self) -> list[Output]:
-        """What the inputs since the last call have added to the streams."""
-        outputs: list[Output] = []
-        for stream in self._changed:
-            first, messages, asides = stream.release()
-            outputs.append((stream, first, messages, asides))
+    def collect(self) -> list[Output]:
+        """What the inputs since the last call have added to the streams. Release each of them next."""
+        outputs = [stream.collect() for stream in self._changed]
         self._changed.clear()
         return outputs
 
     def snapshot(self) -> dict[str, Any]:
-        """The whole state as plain data. Take it only just after `release`."""
+        """The whole state as plain data. Take it only when every stream is released."""
         return {
             "now_ns": self.now_ns,
             "session": self.session,
+            "newest_session": self._newest_session,
             "bare": self.bare,
             "logins": self.directory.keys,
             "market": self.exchange.snapshot(),
@@ -144,6 +158,7 @@ class Core:
     def _restore(self, snapshot: dict[str, Any]) -> None:
         self._set_time(snapshot["now_ns"])
         self.session, self.bare = snapshot["session"], snapshot["bare"]
+        self._newest_session = snapshot["newest_session"]
         self.exchange = Exchange.restore(snapshot["market"])
         for name, state in snapshot["streams"].items():
             self.stream(name).restore(state)
@@ -177,13 +192,14 @@ class Core:
     def _reset(self, bare: bool, phase: Phase, commands: list[bytes]) -> None:
         self.bare = bare
         self.exchange = Exchange(phase, self.setup.engine.index, self.setup.engine.count)
+        self.explain(self._is_explaining)
         self._start_session(reset=True)
         for command in commands:
             self.execute(decode_command(command))
         self.publish([DayStarted(), DayClosed()] if phase is Phase.CLOSED else [DayStarted()])
 
     def _start_session(self, reset: bool) -> None:
-        self.session = self.session % _LAST_SESSION + 1
+        self.session = self.next_session()
         self.streams = {}
         for adapter in self._adapters.values():
             adapter.start_session(reset)

@@ -30,9 +30,9 @@ class Connection(asyncio.Protocol):
         self.port = port
         self.login: Login | None = None
         self.ended = False  # it takes no more input, though it may still be sending
-        self.is_behind = False  # it has blocks queued or a full buffer, so new messages must wait their turn
+        self.is_behind = False  # it has blocks queued or a full buffer, so new messages must wait
         self.withholds_heartbeats = False  # a fault
-        self._is_congested = False
+        self._congestions = 0  # the socket, and a fault, can each ask for a pause
         self._is_gone = False
         self._sources: deque[Iterator[bytes]] = deque()
         self._is_pump_due = False
@@ -71,6 +71,7 @@ class Connection(asyncio.Protocol):
     def admit(self, login: Login) -> None:
         self.login = login
         self.engine.pending_logins -= 1
+        self.engine.faults.admitted(self)
 
     def write(self, data: bytes) -> None:
         """Send at once, ahead of anything queued."""
@@ -82,7 +83,7 @@ class Connection(asyncio.Protocol):
         self.transport.write(data)
 
     def queue(self, blocks: Iterator[bytes]) -> None:
-        """Send these after what is queued, a few each turn of the loop, and only as fast as the peer reads."""
+        """Send these after what is queued, a few each turn of the loop, as fast as the peer reads."""
         self._sources.append(blocks)
         self.is_behind = True
         if not self._is_pump_due:
@@ -150,10 +151,11 @@ class Connection(asyncio.Protocol):
             tap.closed(self)
 
     def pause_writing(self) -> None:
-        self._is_congested = self.is_behind = True
+        self._congestions += 1
+        self.is_behind = True
 
     def resume_writing(self) -> None:
-        self._is_congested = False
+        self._congestions -= 1
         self._pump_soon()
 
     def poll(self, now_ns: int) -> None:
@@ -221,7 +223,7 @@ class Connection(asyncio.Protocol):
     def _pump(self) -> None:
         self._is_pump_due = False
         sent = 0
-        while self._sources and not self._is_congested and not self._is_gone:
+        while self._sources and not self._congestions and not self._is_gone:
             if sent == _BLOCKS_A_TURN:
                 self._pump_soon()
                 break
@@ -231,4 +233,4 @@ class Connection(asyncio.Protocol):
             else:
                 self.write(block)
                 sent += 1
-        self.is_behind = self._is_congested or bool(self._sources)
+        self.is_behind = bool(self._congestions or self._sources)

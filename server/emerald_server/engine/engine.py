@@ -2,18 +2,30 @@
 
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
 
 from emerald_protocol.layout import DecodeError
 from emerald_server.config.schema import Config
-from emerald_server.core.core import OPERATOR, Core, Input, Output, encode_command
+from emerald_server.core.core import OPERATOR, Core, Input, encode_command
 from emerald_server.core.hours import next_step, phase_at
+from emerald_server.core.streams import Output
 from emerald_server.engine.clock import Clock, ManualClock
 from emerald_server.engine.port import Port, Tap
 from emerald_server.engine.rates import Rates
 from emerald_server.errors import ServerError
+from emerald_server.faults.faults import Faults
 from emerald_server.logs import log
-from emerald_server.market.commands import Close, Command, ListSeries, Open, ScheduleClose, StartDay, Tick
+from emerald_server.market.commands import (
+    Close,
+    Command,
+    ListSeries,
+    Open,
+    ScheduleClose,
+    SetLimits,
+    StartDay,
+    Tick,
+)
 from emerald_server.market.terms import NEVER, Phase, Reason, Refusal
 
 if TYPE_CHECKING:
@@ -21,7 +33,16 @@ if TYPE_CHECKING:
 
 
 class Recorder(Protocol):
+    """The journal. It may raise `OSError`."""
+
+    directory: Path
+    resumable: bool
+
+    def begin(self) -> None: ...
+
     def record(self, inputs: list[Input], outputs: list[Output]) -> None: ...
+
+    def poll(self, now_ns: int) -> None: ...
 
 
 def _ignore(*_: object) -> None:
@@ -36,14 +57,16 @@ class Engine:
         config: Config,
         core: Core,
         clock: Clock,
-        journal: Recorder | None = None,
+        journal: Recorder,
         monotonic_ns: Callable[[], int] = time.monotonic_ns,
     ) -> None:
         self.config = config
         self.core = core
         self.clock = clock
+        self.journal = journal
         self.monotonic_ns = monotonic_ns  # for heartbeats and time-outs, whatever the market's clock
         self.rates = Rates(config.limits.messages_per_second, monotonic_ns)
+        self.faults = Faults(self)
         self.ports: list[Port] = []
         self.taps: list[Tap] = []
         self.connections: dict[Connection, None] = {}  # in order of arrival
@@ -53,13 +76,16 @@ class Engine:
         self.set_timer: Callable[[int], None] = _ignore  # call `catch_up` at that time of the clock
         self.send_datagram: Callable[[str, str, bytes], None] = _ignore  # feed, line, datagram
         self.on_failure: Callable[[], None] = _ignore
-        self._journal = journal
         self._inputs: list[Input] = []
         self._timer_ns = NEVER
         self._step_ns, self._step_phase = NEVER, Phase.OPEN  # the next change that the hours bring
 
     def start(self) -> None:
         """Begin the first session, or go on with the one that the core holds."""
+        try:
+            self.journal.begin()
+        except OSError as error:
+            raise self._cannot_write(error) from None
         if not self.core.session:
             self.reset()
             return
@@ -67,10 +93,16 @@ class Engine:
         for port in self.ports:
             port.start_session()
         self._apply(OPERATOR, "restart", 0, [])
+        self.operate(self._limits())
         self.catch_up()
 
     def stop(self) -> None:
-        self._end_session("the exchange is shutting down")
+        """If the session can be resumed, nobody is told that it has ended."""
+        self.faults.lift_all()
+        if self.journal.resumable:
+            self._end_connections(lambda connection: connection.dismiss("the exchange is shutting down"))
+        else:
+            self._end_session("the exchange is shutting down")
 
     # Inputs. Nothing is sent until `flush`.
 
@@ -85,19 +117,24 @@ class Engine:
 
     def operate(self, command: Command) -> None:
         """An operator's command. A `Refusal` comes through."""
-        self._apply(OPERATOR, "command", 0, [encode_command(command)])
+        now_ns = self.clock.now_ns()
+        if self.core.exchange.next_deadline_ns <= now_ns and not isinstance(command, Tick):
+            # Apart, because a command that is refused is not journaled.
+            self._apply(OPERATOR, "command", 0, [encode_command(Tick())], now_ns)
+        self._apply(OPERATOR, "command", 0, [encode_command(command)], now_ns)
 
     def flush(self) -> None:
         """Journal the inputs so far, and then send all that they caused."""
         if not self._inputs or self.failure:
             return
         inputs, self._inputs = self._inputs, []
+        outputs = self.core.collect()
         try:
-            outputs = self.core.release()
-            if self._journal is not None:
-                self._journal.record(inputs, outputs)
+            self.journal.record(inputs, outputs)
+            for output in outputs:
+                output[0].release()
         except OSError as error:
-            raise self.fail(ServerError(f"cannot write to the data directory: {error.strerror}")) from None
+            raise self._cannot_write(error) from None
         for stream, first, messages, asides in outputs:
             for listener in stream.listeners.copy():
                 listener(first, messages, asides)
@@ -145,7 +182,10 @@ class Engine:
             connection.poll(now_ns)
         for port in self.ports:
             port.poll(now_ns)
+        self.faults.lift_spent()
         self.flush()
+        if not self._inputs and self.failure is None:
+            self.journal.poll(now_ns)
 
     def sync(self) -> dict[str, Any]:
         self.catch_up()
@@ -157,10 +197,13 @@ class Engine:
     # Sessions and the day
 
     def reset(self, bare: bool = False) -> None:
+        self.faults.lift_all()
         self._end_session("the exchange was reset")
         hours, now_ns = None if bare else self.config.session, self.clock.now_ns()
         phase = Phase.OPEN if hours is None else phase_at(hours, now_ns)
-        commands = [] if bare else [self.config.settings, ListSeries(self.config.listing)]
+        commands: list[Command] = [self._limits()]
+        if not bare:
+            commands += self.config.settings, ListSeries(self.config.listing)
         messages = [phase.value.encode(), *map(encode_command, commands)]
         self._apply(OPERATOR, "bare-reset" if bare else "reset", 0, messages)
         self._plan_step(now_ns)
@@ -183,12 +226,23 @@ class Engine:
 
     def _end_session(self, text: str) -> None:
         if self.core.session:
-            self.flush()
-            for connection in list(self.connections):
-                connection.end_session(text)
-            self.flush()
+            self._end_connections(lambda connection: connection.end_session(text))
             for port in self.ports:
                 port.end_session()
+
+    def _end_connections(self, end: Callable[["Connection"], None]) -> None:
+        self.flush()
+        for connection in list(self.connections):
+            if not connection.ended:
+                end(connection)
+        self.flush()
+
+    def _limits(self) -> SetLimits:
+        return SetLimits(self.config.limits.open_orders, self.config.limits.strategies)
+
+    def _cannot_write(self, error: OSError) -> ServerError:
+        text = f"cannot write to the data directory {self.journal.directory}: {error.strerror}"
+        return self.fail(ServerError(text))
 
     def _plan_step(self, after_ns: int) -> None:
         hours = self.core.hours
@@ -210,10 +264,10 @@ class Engine:
             self._plan_step(step_ns)
             self.operate(Tick())  # so that a restart does not take the step again
 
-    def _apply(self, adapter: str, kind: str, login: int, messages: list[bytes]) -> None:
+    def _apply(self, adapter: str, kind: str, login: int, messages: list[bytes], now_ns: int = 0) -> None:
         if self.failure is not None:
             raise self.failure
-        entry = self.clock.now_ns(), adapter, kind, login, messages
+        entry = now_ns or self.clock.now_ns(), adapter, kind, login, messages
         try:
             self.core.apply(entry)
         except DecodeError:

@@ -26,6 +26,9 @@ class Port:
     def end_session(self) -> None:
         """Every connection has been ended, and all that the session had to say is sent."""
 
+    def renew(self, feed: str) -> None:
+        """A fault: if the feed is this port's, it starts a session of its own."""
+
     def poll(self, now_ns: int) -> None:
         """Called several times a second, with the monotonic time."""
 

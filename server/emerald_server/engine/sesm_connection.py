@@ -44,6 +44,9 @@ class SesmConnection(Connection):
     def stream_name(self, login: Login) -> str:
         raise NotImplementedError
 
+    def session_number(self) -> int:
+        return self.engine.core.session
+
     def is_logged_in(self, login: Login) -> bool:
         """True refuses a second connection."""
         return False
@@ -70,7 +73,9 @@ class SesmConnection(Connection):
             self._session.received_ns = now_ns
         if fault := self._session.timed_out(now_ns):
             self._fault(fault.reason, fault.text)
-        elif not self.is_behind and (heartbeat := self._session.heartbeat(now_ns)):
+        elif not (self.is_behind or self.withholds_heartbeats) and (
+            heartbeat := self._session.heartbeat(now_ns)
+        ):
             self.write(heartbeat)
 
     def _work(self) -> None:
@@ -121,7 +126,7 @@ class SesmConnection(Connection):
             status = "X"
         elif interface is None:
             status = "A"
-        elif request.session not in (0, core.session):
+        elif request.session not in (0, self.session_number()):
             status = "S"
         elif self.is_logged_in(login):
             status = "L"
@@ -132,7 +137,7 @@ class SesmConnection(Connection):
             return
         reason = sesm.LOGIN_STATUS[status]
         log.info("login refused", **self.describe(), username=request.username, reason=reason)
-        self.write(self._packet(sesm.LoginResponse(status, core.session, highest)))
+        self.write(self._packet(sesm.LoginResponse(status, self.session_number(), highest)))
         self.close(reason)
 
     def _accept(self, login: Login, interface: Interface, first: int) -> None:
@@ -146,7 +151,7 @@ class SesmConnection(Connection):
         self.stream = core.stream(self.stream_name(login))
         highest = self.stream.released
         log.debug("logged in", **self.describe(), protocol=interface.version, next_sequence=first)
-        self.write(self._packet(sesm.LoginResponse(" ", core.session, highest)))
+        self.write(self._packet(sesm.LoginResponse(" ", self.session_number(), highest)))
         if first or self.live_without_replay:
             self._next, self._until = highest + 1, NEVER
             self.stream.listeners.append(self._deliver)
@@ -157,7 +162,9 @@ class SesmConnection(Connection):
         highest = self.stream.released
         if not 1 <= first <= min(last, highest):
             raise DecodeError(f"cannot retransmit {first} to {last}: the messages are 1 to {highest}")
-        self.goodbye(sesm.APPLICATION_ENDS, "the retransmission is complete", self._replay(first, min(last, highest)))
+        self.goodbye(
+            sesm.APPLICATION_ENDS, "the retransmission is complete", self._replay(first, min(last, highest))
+        )
 
     # Sending
 

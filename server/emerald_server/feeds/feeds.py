@@ -1,6 +1,6 @@
 """The feeds' adapter: events, made into the messages of ToM, cToM, AIS and MOR."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import chain
 from typing import Any, Final
 
@@ -10,6 +10,7 @@ from emerald_protocol.layout import layout_of
 from emerald_server.core.adapter import Adapter, Handlers
 from emerald_server.core.core import Core
 from emerald_server.core.notices import DayClosed
+from emerald_server.core.streams import Stream
 from emerald_server.core.wire import (
     MAX_U32,
     ORIGIN_CODES,
@@ -23,7 +24,7 @@ from emerald_server.feeds.channel import Channel, Numbered
 from emerald_server.feeds.tops import Tops
 from emerald_server.market import events
 from emerald_server.market.instruments import STOCK
-from emerald_server.market.terms import ATTRIBUTABLE, BUY, POST_ONLY, AuctionType
+from emerald_server.market.terms import ATTRIBUTABLE, BUY, POST_ONLY, AuctionType, Phase
 
 _SERIES: Final = layout_of(feed_common.SeriesUpdate).struct
 _STRATEGY: Final = layout_of(feed_common.StrategyDefinition).struct
@@ -44,6 +45,8 @@ _NO_MPID: Final = b"    "
 
 
 class Feeds(Adapter):
+    """Its one input is "renew", with the name of the feed that is to start a session of its own."""
+
     name = "feeds"
 
     def __init__(self, core: Core) -> None:
@@ -69,6 +72,17 @@ class Feeds(Adapter):
         self._attach()
         self._system_state(b"S")
 
+    def apply(self, kind: str, login: int, messages: list[bytes]) -> None:
+        channel = self.channels[messages[0].decode()]
+        old = channel.renew()
+        if channel is self._mor:
+            for message in _open_orders(old):
+                channel.send(channel.restamped(message))
+        elif channel is not self._ais:
+            (self._tops if channel is self._tom else self._complex_tops).repeat(self._core.nanos)
+        if self._core.exchange.phase is Phase.CLOSED:
+            self._system_state(b"C", [channel])
+
     def snapshot(self) -> Any:
         channels = {name: channel.snapshot() for name, channel in self.channels.items()}
         return {"channels": channels, "tom": self._tops.snapshot(), "ctom": self._complex_tops.snapshot()}
@@ -85,17 +99,17 @@ class Feeds(Adapter):
         return chain([channel.system_time()], tops.latest() if tops else channel.latest(refresh_type))
 
     def _attach(self) -> None:
-        self.channels = {name: Channel(self._core, name) for name in FEEDS}
+        self.channels = {name: Channel(self._core, name, self._core.session) for name in FEEDS}
         self._tom, self._ctom = self.channels["tom"], self.channels["ctom"]
         self._ais, self._mor = self.channels["ais"], self.channels["mor"]
         self._tops, self._complex_tops = Tops(self._tom, False), Tops(self._ctom, True)
 
     # On every feed
 
-    def _system_state(self, status: bytes) -> None:
-        for name, channel in self.channels.items():
-            version = alpha(FEEDS[name].version, 8)
-            channel.send_latest("S", 0, _STATE.pack(b"S", self._core.nanos, version, self._core.session, status))
+    def _system_state(self, status: bytes, channels: Iterable[Channel] = ()) -> None:
+        for channel in channels or self.channels.values():
+            version = alpha(FEEDS[channel.name].version, 8)
+            channel.send_latest("S", 0, _STATE.pack(b"S", self._core.nanos, version, channel.session, status))
 
     def _day_closed(self, _: DayClosed) -> None:
         self._system_state(b"C")
@@ -108,7 +122,9 @@ class Feeds(Adapter):
     def _strategy_listed(self, event: events.StrategyListed) -> None:
         underlying, legs = alpha(event.underlying, 11), event.legs
         message = _STRATEGY.pack(b"C", self._core.nanos, event.strategy_id, underlying, b"A", b"N", len(legs))
-        message += b"".join([_LEG.pack(b"", leg.product_id, leg.ratio, _bid_or_ask(leg.side)) for leg in legs])
+        message += b"".join(
+            [_LEG.pack(b"", leg.product_id, leg.ratio, _bid_or_ask(leg.side)) for leg in legs]
+        )
         for channel in (self._ctom, self._ais, self._mor):
             channel.send_latest("C", event.strategy_id, message)
 
@@ -135,7 +151,9 @@ class Feeds(Adapter):
 
     def _strategy_trade(self, event: events.StrategyTrade) -> None:
         terms = event.price, event.size, b"L" if event.legged else b"S"
-        self._ctom.send(_STRATEGY_SALE.pack(b"t", self._core.nanos, event.strategy_id, event.trade_id, *terms))
+        self._ctom.send(
+            _STRATEGY_SALE.pack(b"t", self._core.nanos, event.strategy_id, event.trade_id, *terms)
+        )
 
     # AIS
 
@@ -148,7 +166,9 @@ class Feeds(Adapter):
         else:
             named = event.security_id, _AUCTION_CODES[event.type], event.event_id
             imbalance = max(-_MAX_I32, min(event.imbalance, _MAX_I32))
-            self._ais.send(_COMPLEX_EVENT.pack(b"l", nanos, *named, side, event.price, matched, imbalance, mpid))
+            self._ais.send(
+                _COMPLEX_EVENT.pack(b"l", nanos, *named, side, event.price, matched, imbalance, mpid)
+            )
 
     def _opening_imbalance(self, event: events.OpeningImbalance) -> None:
         named = event.product_id, b"O", 0, event.price, _bid_or_ask(event.side)
@@ -182,7 +202,26 @@ class Feeds(Adapter):
             self._mor.send(_SIMPLE_ORDER.pack(b"F", *shared, open_close, routing, mpid, 0))
 
     def _order_closed(self, event: events.OrderClosed) -> None:
-        self._mor.send(_CLOSE.pack(b"x", self._core.nanos, b"R" if event.is_complex else b"F", event.order_id))
+        self._mor.send(
+            _CLOSE.pack(b"x", self._core.nanos, b"R" if event.is_complex else b"F", event.order_id)
+        )
+
+
+def _open_orders(stream: Stream) -> Iterable[bytes]:
+    """The last message of each order that a session of MOR has left open."""
+    orders: dict[int, bytes] = {}
+    first = 1
+    while first <= stream.last:
+        messages = stream.read(first, stream.last)
+        first += len(messages)
+        for message in messages:
+            if message[:1] == b"x":
+                orders.pop(_CLOSE.unpack(message)[3], None)
+            elif message[:1] in b"FR":
+                orders[(_SIMPLE_ORDER if message[:1] == b"F" else _COMPLEX_ORDER).unpack(message)[4]] = (
+                    message
+                )
+    return orders.values()
 
 
 def _bid_or_ask(side: int) -> bytes:

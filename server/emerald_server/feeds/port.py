@@ -21,24 +21,40 @@ from emerald_server.feeds.feeds import Feeds
 class FeedPort(Port):
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
-        self._publishers = [] if engine.config.feeds.mode == "tcp" else [Publisher(engine, f) for f in FEEDS]
+        self._publishers = {f: Publisher(engine, f) for f in FEEDS if engine.config.feeds.mode != "tcp"}
 
     def listeners(self) -> Listeners:
         return {feed: partial(RecoveryConnection, self._engine, feed) for feed in FEEDS}
 
     def positions(self) -> dict[str, Any]:
-        return {"feeds": {feed: self._engine.core.stream(feed).last for feed in FEEDS}}
+        channels = self._engine.core.adapter(Feeds).channels
+        return {
+            "feeds": {feed: channel.stream.last for feed, channel in channels.items()},
+            "feed_sessions": {feed: channel.session for feed, channel in channels.items()},
+        }
 
     def start_session(self) -> None:
-        for publisher in self._publishers:
+        for publisher in self._publishers.values():
             publisher.start_session()
 
     def end_session(self) -> None:
-        for publisher in self._publishers:
+        for publisher in self._publishers.values():
             publisher.send_alone(mach.END_OF_SESSION)
 
+    def renew(self, feed: str) -> None:
+        engine, publisher = self._engine, self._publishers.get(feed)
+        engine.catch_up()
+        for connection in [one for one in engine.connections if one.port == feed]:
+            connection.end_session("the feed has started a new session")
+        if publisher is not None:
+            publisher.send_alone(mach.END_OF_SESSION)
+        engine.submit(Feeds.name, "renew", 0, [feed.encode()])
+        if publisher is not None:
+            publisher.start_session()
+        engine.flush()
+
     def poll(self, now_ns: int) -> None:
-        for publisher in self._publishers:
+        for publisher in self._publishers.values():
             if now_ns - publisher.sent_ns >= mach.HEARTBEAT_NS:
                 publisher.send_alone(mach.HEARTBEAT)
 
@@ -50,24 +66,28 @@ class Publisher:
         self.sent_ns = 0
 
     def start_session(self) -> None:
-        stream = self._engine.core.stream(self._feed)
-        stream.listeners.append(self._publish)
-        if not stream.released:  # otherwise a restart goes on with its session
+        channel = self._engine.core.adapter(Feeds).channels[self._feed]
+        self._stream, self._session = channel.stream, channel.session
+        if self._publish not in self._stream.listeners:
+            self._stream.listeners.append(self._publish)
+        if not self._stream.released:  # otherwise a restart goes on with its session
             self.send_alone(mach.START_OF_SESSION)
 
     def send_alone(self, packet_type: int) -> None:
-        core = self._engine.core
-        self._send([mach.Packet(core.stream(self._feed).released, packet_type, core.session).encode()])
+        self._send([mach.Packet(self._stream.released, packet_type, self._session).encode()], False)
 
     def _publish(self, first: int, messages: list[bytes], _: list[Aside]) -> None:
-        self._send(mach.bundle(mach.frame(first, self._engine.core.session, messages)))
+        self._send(mach.bundle(mach.frame(first, self._session, messages)), True)
 
-    def _send(self, datagrams: list[bytes]) -> None:
+    def _send(self, datagrams: list[bytes], has_messages: bool) -> None:
         engine = self._engine
         self.sent_ns = engine.monotonic_ns()
+        send = engine.send_datagram
+        if engine.faults.in_force:
+            send = partial(engine.faults.send_datagram, has_messages=has_messages)
         for datagram in datagrams:
-            engine.send_datagram(self._feed, "a", datagram)
-            engine.send_datagram(self._feed, "b", datagram)
+            send(self._feed, "a", datagram)
+            send(self._feed, "b", datagram)
 
 
 class RecoveryConnection(SesmConnection):
@@ -81,6 +101,9 @@ class RecoveryConnection(SesmConnection):
 
     def stream_name(self, login: Login) -> str:
         return self.port
+
+    def session_number(self) -> int:
+        return self.engine.core.adapter(Feeds).channels[self.port].session
 
     def requests(self, login: Login, messages: list[bytes]) -> None:
         request, known = messages[0].decode("latin-1"), self.interface.refresh_types

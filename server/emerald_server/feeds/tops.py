@@ -61,6 +61,12 @@ class Tops:
         books = sorted(self._books.items(), key=lambda item: item[1][0])
         return ((book[0], self._both_sides(book[1], key, book[2], book[3])) for key, book in books)
 
+    def repeat(self, nanos: int) -> None:
+        """Say every top again."""
+        for security_id, (_, _, bid, offer) in self._books.items():
+            self._channel.send(self._both_sides(nanos, security_id, bid, offer))
+            self._books[security_id] = self._channel.stream.last, nanos, bid, offer
+
     def snapshot(self) -> dict[int, _Book]:
         return self._books
 
@@ -74,7 +80,9 @@ class Tops:
     def _one_side(self, codes: tuple[bytes, bytes], nanos: int, security_id: int, side: _Side) -> bytes:
         price, size, customer_size, condition = side
         if self._fits_compact(side):
-            return self._compact.pack(codes[0], nanos, security_id, price // CENT, size, customer_size, condition)
+            return self._compact.pack(
+                codes[0], nanos, security_id, price // CENT, size, customer_size, condition
+            )
         return self._wide.pack(codes[1], nanos, security_id, price, size, customer_size, condition)
 
     def _both_sides(self, nanos: int, security_id: int, bid: _Side, offer: _Side) -> bytes:

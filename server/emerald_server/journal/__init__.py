@@ -1,0 +1,1 @@
+"""The data directory: the journal of inputs, its checkpoint, and reruns of it."""
