@@ -1,0 +1,1 @@
+"""The FIX order interface and the FIX drop copy."""
