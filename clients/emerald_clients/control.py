@@ -1,6 +1,7 @@
 """The control API: what the exchange's operator, or a test, can do."""
 
 import os
+import time
 from collections.abc import Iterable, Mapping
 from datetime import date
 from typing import Any, Final, Literal, Self
@@ -43,6 +44,7 @@ class Marks(msgspec.Struct, frozen=True):
     feeds: dict[str, int]
     logins: dict[str, int]
     fix: dict[str, int] = {}
+    asked_ns: int = 0  # on this machine's monotonic clock
 
 
 Market = tuple[PriceLike | None, PriceLike | None]  # bid and offer; None is an empty side
@@ -96,7 +98,8 @@ class Control:
             raise ControlError(f"{self.url} is not the exchange's control API: {error}", 200) from None
 
     async def sync(self) -> Marks:
-        return msgspec.convert(await self.call("POST", "/v1/sync"), Marks)
+        asked = {"asked_ns": time.monotonic_ns()}
+        return msgspec.convert(await self.call("POST", "/v1/sync") | asked, Marks)
 
     async def reset(self, *, bare: bool = False) -> None:
         """End every connection and start a new session. A bare one has no series and default settings."""

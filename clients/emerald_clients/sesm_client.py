@@ -172,6 +172,7 @@ class Link:
         self._patience_s = patience_s
         self._on_failure = on_failure
         self._replay_ends_at = 0
+        self._logged_in_ns = 0
         self._changes = Changes()
         self._connection: Connection | None = None
         self._keeper: asyncio.Task[None] | None = None
@@ -186,21 +187,16 @@ class Link:
         if self._connection is not None:
             self._connection.send(sesm.Unsequenced(message))
 
-    async def reach(self, session: int, sequence: int) -> None:
-        """Wait until the link is up in that session (0: any) and has received that sequence number."""
-        await self._changes.until(
-            lambda: (
-                self._failure or (self.is_up and session in (0, self.session) and self.sequence >= sequence)
-            )
-        )
+    async def reach(self, session: int, sequence: int, since_ns: int = 0) -> None:
+        """Wait until the link is up in that session (0: any), by a login since then, at that sequence."""
+
+        def reached() -> bool:
+            is_current = session in (0, self.session) and self._logged_in_ns >= since_ns
+            return self.is_up and is_current and self.sequence >= sequence
+
+        await self._changes.until(lambda: self._failure or reached())
         if self._failure:
             raise self._failure
-
-    def renew(self) -> None:
-        """Drop the connection, if there is one: the exchange says that it has none for this login."""
-        if self.is_up and self._connection is not None:
-            self.is_up = False
-            self._connection.abort("the exchange had no such connection")
 
     async def close(self) -> None:
         self._fail(Disconnected(f"{self.who.username} has logged out"))
@@ -257,6 +253,7 @@ class Link:
             self._reader.received(packet.message)
         elif isinstance(packet, sesm.LoginResponse):
             self.session, self._replay_ends_at = packet.session, packet.highest_sequence
+            self._logged_in_ns = time.monotonic_ns()
         if not self.is_up and self.sequence >= self._replay_ends_at and not self._failure:
             self.is_up = True
             self._reader.caught_up()

@@ -39,9 +39,8 @@ class BinaryTransport(Transport):
 
     async def catch_up(self, marks: Marks) -> None:
         sequence = marks.logins.get(self._link.who.username)
-        if sequence is None:  # it was not connected, so the replay of a later login holds it all
-            self._link.renew()
-        await self._link.reach(marks.session, sequence or 0)
+        # If it was not connected, the replay of a later login holds it all.
+        await self._link.reach(marks.session, sequence or 0, marks.asked_ns if sequence is None else 0)
 
     async def close(self) -> None:
         await self._link.close()

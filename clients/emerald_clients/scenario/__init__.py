@@ -1,0 +1,1 @@
+"""Scenarios: `parser` reads them, `Stage` acts them, `Witness` sees what that caused, `judge` compares."""
