@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Final, Literal, TypeVar
 
 from emerald_protocol.prices import format_price
+from emerald_protocol.spellings import DateReader, parse_amount
 from emerald_protocol.text import read_text
-from emerald_server.config.spellings import DateReader, parse_amount
 from emerald_server.errors import ServerError
 from emerald_server.market.instruments import Series
 from emerald_server.market.terms import MAX_PRICE
@@ -162,7 +162,9 @@ def _series(values: dict[str, str], dates: DateReader, delimiter: str) -> Series
         right = _choose("right", values, _RIGHTS, "C, P, call or put")
     european = _choose("european", values, _STYLES, "true or false")
     increment = _choose("increment", values, _INCREMENTS, "P, N or D")
-    return Series(check_underlying(underlying), expiry, right, check_strike(strike), european, mini, increment)
+    return Series(
+        check_underlying(underlying), expiry, right, check_strike(strike), european, mini, increment
+    )
 
 
 def _choose(column: str, values: dict[str, str], choices: dict[str, _T], hint: str) -> _T:

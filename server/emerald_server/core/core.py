@@ -59,6 +59,7 @@ class Core:
         self.bare = False  # the last reset left out the configured listing, settings and hours
         self.streams: dict[str, Stream] = {}
         self.observers: list[Callable[[list[Event]], None]] = []  # they see every event, and change nothing
+        self.afterwards: list[Callable[[], None]] = []  # a handler's work, once the events in hand are shown
         # The time of the input in hand, in each form that a message needs.
         self.now_ns = 0
         self.second = -1
@@ -99,6 +100,8 @@ class Core:
             for observer in self.observers:
                 observer(events)
             self.is_observing = False
+        while self.afterwards:
+            self.afterwards.pop(0)()
 
     def stream(self, name: str) -> Stream:
         """This session's stream of that name, made on first use."""
