@@ -16,6 +16,7 @@ import msgspec
 from emerald_protocol.fields import Wire
 
 _INTEGER_FORMATS = {1: "B", 2: "H", 4: "I", 8: "Q"}
+_CODED_LIKE = {"acceptance_increment": "posting_increment", "mpv_class": "posting_increment"}
 
 
 class DecodeError(ValueError):
@@ -170,6 +171,11 @@ class Interface:
         if layout is None:
             raise DecodeError(f"{self.version} has no message of type {code.decode('latin-1')!a}")
         return layout
+
+    def table_for(self, message: Layout, field: Field) -> str:
+        """The name in `codes` of what the values of a field, or of one in its group, mean; else nothing."""
+        shared = _CODED_LIKE.get(field.name, re.sub("^(contra|bid|offer)_", "", field.name))
+        return next((name for name in (f"{message.name}_{field.name}", shared) if name in self.codes), "")
 
     def decode(self, data: bytes) -> Message:
         message: Message = self.layout_for(data).decode(data)

@@ -8,7 +8,7 @@ the contra orders of a pair, which count from 1. Every report is sequenced.
 from enum import IntFlag
 from typing import Annotated, ClassVar, Final
 
-from emerald_protocol import mei, mei_codes
+from emerald_protocol import mei, mei_codes, mor
 from emerald_protocol.fields import (
     A4,
     A11,
@@ -55,9 +55,9 @@ class NewOrder(Message, frozen=True):
     price: NetPrice
     size: Annotated[U32, "1 to 999999"]
     time_in_force: Char
-    origin: Annotated[Char, "as on MOR"]
+    origin: Char
     open_close: Annotated[Char, "O or C"]
-    flags: U16
+    flags: Annotated[U16, "the sum of its instructions"]
     event_id: Annotated[U32, "the auction, for time_in_force A"]
     reserved: ClassVar[Annotated[None, reserved(8)]]
 
@@ -212,6 +212,20 @@ CODES: Final[dict[str, dict[str, str]]] = {
         "O": "opening only",
         "Q": "complex Standard quote; Market Makers only, and it replaces their last on that side",
     },
+    "flags": {
+        "1": "intermarket sweep",
+        "2": "Post-Only",
+        "4": "attributable",
+        "8": "auction on arrival",
+        "16": "auction on arrival only",
+        "32": "ixABBO protection",
+        "64": "do not leg",
+        "128": "cancel on disconnect",
+        "256": "last priority",
+        "512": "auto-match",
+        "1024": "auto_match_price is a limit",
+    },
+    "origin": {code: meaning for code, meaning in mor.CODES["origin"].items() if code != " "},
     "reason": {
         "1": "unknown-instrument",
         "2": "unknown-order",

@@ -30,50 +30,66 @@ _TEXT_SIZE: Final = 64
 
 
 class OrderReports:
+    """Each method first looks for the login's stream: a FIX login has none, and its ids do not fit here."""
+
     def __init__(self, sessions: Sessions) -> None:
-        self._sessions = sessions
+        self._stream = sessions.stream
         self._core = sessions.core
 
     def strategy_defined(self, event: StrategyDefined) -> None:
         request, time = event.request, self._core.time_of_day_ns
-        mpid, inverted = alpha(request.mpid, 4), b"Y" if event.inverted else b"N"
-        report = _DEFINED.pack(b"DS", time, request.client_id, mpid, event.strategy_id, inverted)
-        self._sessions.send(request.login, report)
+        if stream := self._stream(request.login):
+            mpid, inverted = alpha(request.mpid, 4), b"Y" if event.inverted else b"N"
+            stream.append(_DEFINED.pack(b"DS", time, request.client_id, mpid, event.strategy_id, inverted))
 
     def accepted(self, event: Accepted) -> None:
         ticket, time = event.ticket, self._core.time_of_day_ns
-        report = _ACCEPTED.pack(b"OA", time, ticket.client_id, alpha(ticket.mpid, 4), event.order_id)
-        self._sessions.send(ticket.login, report)
+        if stream := self._stream(ticket.login):
+            stream.append(
+                _ACCEPTED.pack(b"OA", time, ticket.client_id, alpha(ticket.mpid, 4), event.order_id)
+            )
 
     def rejected(self, event: Rejected) -> None:
         request, time = event.request, self._core.time_of_day_ns
-        text = event.text if event.text.isascii() and event.text.isprintable() else ascii(event.text)[1:-1]
-        if len(text) > _TEXT_SIZE:
-            text = text[: _TEXT_SIZE - 3] + "..."
-        mpid, reason = alpha(request.mpid, 4), _REASON_NUMBERS[event.reason.value]
-        report = _REJECTED.pack(b"OJ", time, request.client_id, mpid, reason, alpha(text, _TEXT_SIZE))
-        self._sessions.send(request.login, report)
+        if stream := self._stream(request.login):
+            text = (
+                event.text if event.text.isascii() and event.text.isprintable() else ascii(event.text)[1:-1]
+            )
+            if len(text) > _TEXT_SIZE:
+                text = text[: _TEXT_SIZE - 3] + "..."
+            mpid, reason = alpha(request.mpid, 4), _REASON_NUMBERS[event.reason.value]
+            stream.append(
+                _REJECTED.pack(b"OJ", time, request.client_id, mpid, reason, alpha(text, _TEXT_SIZE))
+            )
 
     def mass_cancel_accepted(self, event: MassCancelAccepted) -> None:
         request, time = event.request, self._core.time_of_day_ns
-        report = _MASS_CANCELLED.pack(b"OM", time, request.client_id, alpha(request.mpid, 4), event.order_count)
-        self._sessions.send(request.login, report)
+        if stream := self._stream(request.login):
+            mpid = alpha(request.mpid, 4)
+            stream.append(_MASS_CANCELLED.pack(b"OM", time, request.client_id, mpid, event.order_count))
 
     def replaced(self, event: Replaced, login: int, request_id: int) -> None:
         ticket, time = event.ticket, self._core.time_of_day_ns
-        mpid, price = alpha(ticket.mpid, 4), ticket.price or 0
-        report = _REPLACED.pack(b"OR", time, request_id, mpid, ticket.client_id, price, event.size_left)
-        self._sessions.send(login, report)
+        if stream := self._stream(login):
+            mpid, price = alpha(ticket.mpid, 4), ticket.price or 0
+            stream.append(
+                _REPLACED.pack(b"OR", time, request_id, mpid, ticket.client_id, price, event.size_left)
+            )
 
     def cancelled(self, event: Cancelled, login: int, request_id: int) -> None:
         ticket, time = event.ticket, self._core.time_of_day_ns
-        mpid, reason = alpha(ticket.mpid, 4), _REASON_NUMBERS[event.reason.value]
-        report = _CANCELLED.pack(b"OC", time, request_id, mpid, ticket.client_id, ticket.part, event.size, reason)
-        self._sessions.send(login, report)
+        if stream := self._stream(login):
+            mpid, reason = alpha(ticket.mpid, 4), _REASON_NUMBERS[event.reason.value]
+            target_id = (
+                ticket.client_id if ticket.client_id <= MAX_U32 else 0
+            )  # a mass cancel took a FIX order
+            stream.append(
+                _CANCELLED.pack(b"OC", time, request_id, mpid, target_id, ticket.part, event.size, reason)
+            )
 
     def filled(self, event: Filled) -> None:
         ticket = event.ticket
-        stream = self._sessions.stream(ticket.login)
+        stream = self._stream(ticket.login)
         if stream is None:
             return
         legs = _leg_fills(event) if ticket.is_complex else b""

@@ -11,7 +11,7 @@ from emerald_server.engine.sesm_connection import SesmConnection
 from emerald_server.gateway.gateway import Gateway
 from emerald_server.market.terms import Phase
 
-_NOT_FOR_MEI: Final = frozenset(report.code for report in (*orders.REPORTS, mei.SystemState))
+_NOT_FOR_MEI: Final = frozenset([mei.SystemState.code, *(report.code for report in orders.REPORTS)])
 
 
 class OrderPort(Port):
@@ -69,4 +69,6 @@ class OrderConnection(SesmConnection):
         if message.startswith(mei.SystemState.code):
             return message[:10] + pad(version, 8) + message[18:]
         status = "C" if core.exchange.phase is Phase.CLOSED else "P"
-        return mei.SystemState(int.from_bytes(message[2:10], "little"), version, core.session, status).encode()
+        return mei.SystemState(
+            int.from_bytes(message[2:10], "little"), version, core.session, status
+        ).encode()

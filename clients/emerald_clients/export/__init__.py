@@ -1,0 +1,1 @@
+"""Files for other tools, and reference tables, made from the declarations that the codecs come from."""
