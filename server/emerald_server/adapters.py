@@ -1,5 +1,7 @@
 """Every interface of the exchange: its translation in the core, and its side of the network."""
 
+from emerald_server.clearing.port import ClearingPort
+from emerald_server.clearing.register import Register
 from emerald_server.core.adapter import Adapter
 from emerald_server.core.core import Core
 from emerald_server.engine.engine import Engine
@@ -12,8 +14,8 @@ from emerald_server.gateway.port import OrderPort
 
 def make_adapters(core: Core) -> list[Adapter]:
     """Each event goes to them in this order."""
-    return [Gateway(core), Feeds(core)]
+    return [Gateway(core), Feeds(core), Register(core)]
 
 
 def make_ports(engine: Engine) -> list[Port]:
-    return [OrderPort(engine), FeedPort(engine)]
+    return [OrderPort(engine), FeedPort(engine), ClearingPort(engine)]

@@ -26,6 +26,7 @@ from emerald_server.errors import ServerError
 from emerald_server.feeds.datagrams import Datagrams
 from emerald_server.journal.journal import Journal
 from emerald_server.logs import log
+from emerald_server.pcap import Pcap
 
 _POLL_S: Final = 0.1
 _FAREWELL_POLLS: Final = 100  # of 5 ms each, for goodbyes to leave
@@ -43,6 +44,7 @@ class Server:
         clock: Literal["real", "manual"] = "real",
         free_ports: bool = False,
         ready_file: Path | str | None = None,
+        pcap: Path | str | None = None,
     ) -> None:
         if clock not in ("real", "manual"):
             raise ServerError(f"the clock is real or manual, not {clock!r}")
@@ -51,6 +53,7 @@ class Server:
         self._clock = clock
         self._free_ports = free_ports
         self._ready_file = None if ready_file is None else Path(ready_file)
+        self._pcap = None if pcap is None else Path(pcap)
         self._addresses: dict[str, Address] = {}
         self._stopping = asyncio.Event()
         self._undo = AsyncExitStack()
@@ -105,6 +108,9 @@ class Server:
         self._datagrams = Datagrams(self._config, self._free_ports, engine.taps)
         undo.callback(self._datagrams.close)
         engine.send_datagram = self._datagrams.send
+        if self._pcap is not None:
+            engine.taps.append(pcap := Pcap(self._pcap))
+            undo.callback(pcap.close)
         if isinstance(clock := engine.clock, RealClock):
             timer = make_timer(lambda: self._drive(engine.catch_up))
             undo.callback(timer.close)

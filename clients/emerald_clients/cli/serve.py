@@ -54,6 +54,9 @@ FreePortsOption = Annotated[bool, typer.Option("--free-ports", help="Pick unused
 ReadyFileOption = Annotated[
     Path | None, typer.Option("--ready-file", metavar="FILE", help="Write the addresses here once ready.")
 ]
+PcapOption = Annotated[
+    Path | None, typer.Option("--pcap", metavar="FILE", help="Record all traffic for Wireshark.")
+]
 LogLevelOption = Annotated[LogLevel, typer.Option("--log-level", help="Debug adds logins and logouts.")]
 
 
@@ -65,6 +68,7 @@ def command(
     feeds: FeedsOption = None,
     free_ports: FreePortsOption = False,
     ready_file: ReadyFileOption = None,
+    pcap: PcapOption = None,
     log_level: LogLevelOption = LogLevel.INFO,
 ) -> None:
     """Run the exchange, until Ctrl-C or SIGTERM."""
@@ -77,6 +81,7 @@ def command(
             clock=clock.value,
             free_ports=free_ports,
             ready_file=ready_file,
+            pcap=pcap,
         ),
         log_level=log_level,
     )

@@ -9,7 +9,7 @@ import msgspec
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from emerald_server.control import books, day, faults, listing, markets, settings
+from emerald_server.control import books, day, faults, listing, markets, settings, trades
 from emerald_server.control.guard import check_request
 from emerald_server.control.openapi import describe
 from emerald_server.control.routing import ApiError, Call, Route, Routes
@@ -18,7 +18,15 @@ from emerald_server.errors import ServerError
 from emerald_server.market.terms import Reason, Refusal
 
 ROUTES: Final = Routes(
-    [*day.routes, *listing.routes, *markets.routes, *settings.routes, *books.routes, *faults.routes]
+    [
+        *day.routes,
+        *listing.routes,
+        *markets.routes,
+        *settings.routes,
+        *books.routes,
+        *trades.routes,
+        *faults.routes,
+    ]
 )
 
 _STATUS: Final = {Reason.UNKNOWN_INSTRUMENT: 404, Reason.BAD_PRICE: 400, Reason.BAD_SIZE: 400}

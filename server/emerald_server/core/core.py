@@ -56,6 +56,7 @@ class Core:
         self.session = 0
         self.command: Command | None = None  # the one whose events are being published
         self.is_observing = False
+        self.publications = 0  # so that an adapter can tell one list of events from the next; not restored
         self.bare = False  # the last reset left out the configured listing, settings and hours
         self.streams: dict[str, Stream] = {}
         self.observers: list[Callable[[list[Event]], None]] = []  # they see every event, and change nothing
@@ -89,6 +90,7 @@ class Core:
 
     def publish(self, events: list[Event], command: Command | None = None) -> None:
         """Show events to every adapter. A gateway's own rejections come this way too."""
+        self.publications += 1
         handlers = self._handlers
         for event in events:
             interested = handlers.get(type(event))

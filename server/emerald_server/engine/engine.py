@@ -94,6 +94,7 @@ class Engine:
             port.start_session()
         self._apply(OPERATOR, "restart", 0, [])
         self.operate(self._limits())
+        self._warn_of_changes()
         self.catch_up()
 
     def stop(self) -> None:
@@ -236,6 +237,14 @@ class Engine:
             if not connection.ended:
                 end(connection)
         self.flush()
+
+    def _warn_of_changes(self) -> None:
+        exchange, config = self.core.exchange, self.config
+        unlisted = [series for series in config.listing if config.series and not exchange.product_id(series)]
+        if unlisted or exchange.settings != config.settings:
+            log.warning(
+                "the journal's listing and rules differ from those configured, and hold until a reset"
+            )
 
     def _limits(self) -> SetLimits:
         return SetLimits(self.config.limits.open_orders, self.config.limits.strategies)

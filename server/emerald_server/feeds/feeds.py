@@ -7,6 +7,7 @@ from typing import Any, Final
 from emerald_protocol import ais, ctom, feed_common, mor, tom
 from emerald_protocol.feeds import FEEDS
 from emerald_protocol.layout import layout_of
+from emerald_server.clearing.records import TradeAmended
 from emerald_server.core.adapter import Adapter, Handlers
 from emerald_server.core.core import Core
 from emerald_server.core.notices import DayClosed
@@ -32,6 +33,7 @@ _LEG: Final = layout_of(feed_common.Leg).struct
 _STATE: Final = layout_of(feed_common.SystemState).struct
 _STATUS: Final = layout_of(feed_common.UnderlyingTradingStatus).struct
 _SALE: Final = layout_of(tom.LastSale).struct
+_TRADE_CANCEL: Final = layout_of(tom.TradeCancel).struct
 _STRATEGY_SALE: Final = layout_of(ctom.StrategyLastSale).struct
 _SIMPLE_EVENT: Final = layout_of(ais.SimpleLiquidityEvent).struct
 _COMPLEX_EVENT: Final = layout_of(ais.ComplexLiquidityEvent).struct
@@ -61,6 +63,7 @@ class Feeds(Adapter):
             events.PhaseChanged: self._phase_changed,
             events.TopChanged: self._top_changed,
             events.Trade: self._trade,
+            TradeAmended: self._trade_amended,
             events.StrategyTrade: self._strategy_trade,
             events.AuctionStarted: self._auction_started,
             events.OpeningImbalance: self._opening_imbalance,
@@ -148,6 +151,16 @@ class Feeds(Adapter):
             self._tom.send(
                 _SALE.pack(b"T", nanos, event.product_id, event.trade_id, 0, 0, 0, price, size, condition)
             )
+
+    def _trade_amended(self, event: TradeAmended) -> None:
+        trade, version = event.trade, event.correction_number
+        if trade.product_id != STOCK:
+            named = self._core.nanos, trade.product_id, trade.trade_id, version
+            terms = event.price, event.size, event.condition.encode()
+            if event.busted:
+                self._tom.send(_TRADE_CANCEL.pack(b"X", *named, *terms))
+            else:
+                self._tom.send(_SALE.pack(b"T", *named, trade.trade_id, version - 1, *terms))
 
     def _strategy_trade(self, event: events.StrategyTrade) -> None:
         terms = event.price, event.size, b"L" if event.legged else b"S"
