@@ -300,7 +300,7 @@ _ORDER_REPORTS: Final = [
             required("RouteID"),
             required("MetricType"),
             required("RiskEventType"),
-            required("RiskEventID", "0 unless the operator brought it about"),
+            required("RiskEventID", "counts the day's events; 0 for a status pulse"),
             required("CountingPeriod", "milliseconds"),
             required("MaxQuantity"),
             required("CurrentQuantity"),
@@ -340,8 +340,10 @@ _DROP_COPY_REPORTS: Final = [
             conditional("ClientID", "options: the clearing MPID"),
             *_REPORTED_LEG,
             optional("StockClearingAccount", "never sent"),
-            optional("Account", "as on the order"),
-            *(optional(name, "never sent") for name in ("ClearingFirm", "ClearingAccount", "Text")),
+            *(
+                optional(name, "as on the order")
+                for name in ("Account", "ClearingFirm", "ClearingAccount", "Text")
+            ),
         ],
     ),
     _BUSINESS_REJECT,

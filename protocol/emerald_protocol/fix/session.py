@@ -13,7 +13,7 @@ from emerald_protocol.fix.times import SECOND_NS, parse_timestamp
 from emerald_protocol.layout import DecodeError
 
 MAX_GAP_BYTES: Final = 4 << 20  # of messages that wait behind a gap
-TOLERANCE_NS: Final = 60 * SECOND_NS
+TOLERANCE_S: Final = 60  # of SendingTime; 0 is no check
 LOGON_TIMEOUT_NS: Final = 10 * SECOND_NS
 LOGOUT_TIMEOUT_NS: Final = 2 * SECOND_NS
 TOO_LOW: Final = "MsgSeqNum too low, expecting {} but received {}"  # the standard's words: engines parse them
@@ -71,6 +71,7 @@ class Session:
         now_ns: int,
         max_message: int = MAX_MESSAGE,
         max_gap_bytes: int = MAX_GAP_BYTES,
+        tolerance_s: int = TOLERANCE_S,
     ) -> None:
         self.state = State.LOGGING_ON
         self.next_in = 1
@@ -92,6 +93,7 @@ class Session:
         self._waiting: dict[int, str] = {}  # bodies behind a gap; empty for one that was acted on at once
         self._waiting_bytes = 0
         self._max_gap_bytes = max_gap_bytes
+        self._tolerance_s = tolerance_s
         self._asked_until = 0  # the message that showed the gap
         self._progress_ns = now_ns
 
@@ -221,11 +223,11 @@ class Session:
         sent = values.get("SendingTime")
         if sent is None:
             return None
-        if sent != self._good_time:
+        if sent != self._good_time and self._tolerance_s:
             error_ns = abs((parse_timestamp(sent) or 0) - wall_ns)
-            if error_ns > TOLERANCE_NS:
-                text = f"{FIELDS['SendingTime']} is {error_ns // SECOND_NS} s from UTC; the limit is 60 s"
-                return Fault(fields.BAD_SENDING_TIME, 52, text)
+            if error_ns > self._tolerance_s * SECOND_NS:
+                text = f"is {error_ns // SECOND_NS} s from UTC; the limit is {self._tolerance_s} s"
+                return Fault(fields.BAD_SENDING_TIME, 52, f"{FIELDS['SendingTime']} {text}")
             self._good_time = sent
         first_sent = values.get("OrigSendingTime")
         if first_sent is not None and (parse_timestamp(first_sent) or 0) > (parse_timestamp(sent) or 0):

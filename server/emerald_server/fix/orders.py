@@ -1,0 +1,134 @@
+"""FIX orders as their firms named and wrote them. Checkpoints hold these, so a new field goes last."""
+
+from typing import Any, Final
+
+import msgspec
+
+from emerald_protocol.fix.codec import decode, unframe
+from emerald_server.clearing.records import Details
+from emerald_server.fix.lines import ORDERS, Lines
+from emerald_server.fix.names import Names
+from emerald_server.market.commands import NewOrder
+
+FIRST_CLIENT_ID: Final = 1 << 32  # above any that the binary interfaces can write
+
+
+class OrderLeg(msgspec.Struct, frozen=True, gc=False, array_like=True):
+    product_id: int
+    ratio: int  # negative if the firm sells the leg
+    ref_id: str
+    open_close: str
+    subject: str  # as an `Order`'s
+
+
+class Order(msgspec.Struct, gc=False, array_like=True):
+    """`header`, `subject`, `terms`, `price` and `echo` are fields ready for the wire."""
+
+    login: int
+    mpid: str
+    name: str  # the latest ClOrdID
+    size: int
+    header: str
+    subject: str  # the side and the instrument
+    terms: str  # OrdType, TimeInForce and OpenClose
+    price: str
+    echo: str  # the rest that every report repeats
+    clearing: dict[str, str] | None = None  # by field name
+    legs: tuple[OrderLeg, ...] = ()
+    sign: int = 1  # -1 if the exchange lists the mirror image of the legs as written
+    day: int = 0  # of entry, as YYYYMMDD
+    client_id: int = 0
+    order_id: int = 0
+    status: str = "0"
+    filled: int = 0
+    notional: int = 0
+    earlier_names: tuple[str, ...] = ()
+    is_named: bool = True  # False for the further allocations of a cross's contra side
+
+
+class Orders:
+    """Of a finished order, only its names stay in memory, with the place on disk of its last report."""
+
+    def __init__(self, lines: Lines) -> None:
+        self.by_id: dict[int, Order] = {}  # the open ones
+        self.by_name: dict[str, Order] = {}  # by "MPID ClOrdID", for each that they have had
+        self.used = Names()
+        self._lines = lines
+        self._client_ids: dict[str, int] = {}
+
+    def next_client_id(self, mpid: str) -> int:
+        client_id = self._client_ids[mpid] = self._client_ids.get(mpid, FIRST_CLIENT_ID) + 1
+        return client_id
+
+    def is_used(self, name: str) -> bool:
+        return name in self.by_name or self.used.note(name) is not None
+
+    def add(self, order: Order) -> None:
+        self.by_id[order.order_id] = order
+        if order.is_named:
+            self.by_name[f"{order.mpid} {order.name}"] = order
+
+    def rename(self, order: Order, name: str) -> None:
+        order.earlier_names += (order.name,)
+        order.name = name
+        self.add(order)
+
+    def finish(self, order: Order, place: int) -> None:
+        del self.by_id[order.order_id]
+        if order.is_named:
+            for name in (*order.earlier_names, order.name):
+                key = f"{order.mpid} {name}"
+                del self.by_name[key]
+                self.remember(key, order.login, place)
+
+    def remember(self, name: str, login: int, place: int) -> None:
+        self.used.add(name, f"{login:x}:{place:x}" if place else "")
+
+    def last_report(self, name: str) -> dict[str, str] | None:
+        """Of a finished or rejected order."""
+        if not (note := self.used.note(name)):
+            return None
+        login, place = (int(number, 16) for number in note.split(":"))
+        line = self._lines.find(ORDERS, login)
+        return None if line is None else decode(unframe(line.store.read(place, place)[0]))
+
+    def describe(self, ticket: NewOrder, order_id: int, product_id: int) -> Details | None:
+        """What clearing is told of one side of a trade."""
+        order = self.by_id.get(order_id)
+        if order is None:
+            return None
+        leg = next((leg for leg in order.legs if leg.product_id == product_id), None)
+        ref_id = "" if leg is None else leg.ref_id
+        if (given := order.clearing) is None:
+            return Details(order.name, order.day, ref_id)
+        return Details(
+            order.name,
+            order.day,
+            ref_id,
+            account_id=given.get("Account", ""),
+            multi_account=given.get("ClearingAccount", ""),
+            cmta=int(given.get("ClearingFirm", "0")),
+            supplementary_id=given.get("Text", ""),
+            allocation_id=given.get("IndividualAllocID", ""),
+            billing_mpid=given.get("BillingMPID", ""),
+            clearing_mpid=given.get("ClientID", ""),
+            order_capacity=given.get("OrderCapacity", " "),
+        )
+
+    def start_session(self, reset: bool) -> None:
+        """GTC orders keep their names and client ids from day to day."""
+        self.used = Names()
+        if reset:
+            self.by_id.clear()
+            self.by_name.clear()
+            self._client_ids.clear()
+
+    def snapshot(self) -> dict[str, Any]:
+        orders = msgspec.msgpack.encode(list(self.by_id.values()))
+        return {"open": orders, "used": self.used.snapshot(), "client_ids": self._client_ids}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self.used, self._client_ids = Names(state["used"]), dict(state["client_ids"])
+        for order in msgspec.msgpack.decode(state["open"], type=list[Order]):
+            self.add(order)
+            self.by_name |= {f"{order.mpid} {name}": order for name in order.earlier_names}
