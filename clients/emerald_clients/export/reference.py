@@ -18,7 +18,7 @@ from emerald_protocol.layout import Interface, Layout, Message, layout_of
 
 _MARKED: Final = re.compile(r"(<!-- generated: (\S+) -->\n).*?(<!-- end -->)", re.DOTALL)
 _TYPES: Final = {"unsigned": "uint", "count": "uint", "signed": "int", "alpha": "text", "reserved": "zeros"}
-_SHARED: Final = (*feed_common.MESSAGES, feed_common.StrategyDefinition)
+_SHARED: Final[tuple[type[Message], ...]] = (*feed_common.MESSAGES, feed_common.StrategyDefinition)
 
 
 def refresh(page: str) -> str:

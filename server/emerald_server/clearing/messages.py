@@ -115,7 +115,7 @@ def trade_message(directory: Directory, record: Record, series: Series | None, s
         fix_order_id="" if is_quote else _text(details.fix_order_id or str(ticket.client_id), 30),
         client_message_id=ticket.client_id if is_quote else 0,
         bulk_quote_index=ticket.part if ticket.kind is Kind.QUOTE else 0,
-        open_close=" " if series is None else "O" if ticket.opens_position else "C",
+        open_close=_text(details.open_close or "CO"[ticket.opens_position], 1) if series else " ",
         liquidity_type=_liquidity_type(ticket),
         mm_priority="N" if is_maker else " ",
         liquidity_indicator=" " if not trade.taker_side else "R" if trade.taker_side == side else "A",

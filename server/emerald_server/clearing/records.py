@@ -21,6 +21,7 @@ class Details(msgspec.Struct, frozen=True, gc=False, array_like=True):
     billing_mpid: str = ""
     clearing_mpid: str = ""
     order_capacity: str = " "
+    open_close: str = ""  # O or C, if it is not the ticket's
 
 
 class TradeAmended(Event, frozen=True):

@@ -15,7 +15,7 @@ from emerald_server.core.core import Core
 from emerald_server.core.notices import DayClosed
 from emerald_server.core.wire import TRADE_CONDITION_CODES
 from emerald_server.market.commands import NewOrder
-from emerald_server.market.events import AuctionEnded, Event, Trade
+from emerald_server.market.events import AuctionEnded, Trade
 from emerald_server.market.instruments import STOCK
 from emerald_server.market.terms import MAX_PRICE, MAX_SIZE, Phase, Reason, Refusal
 
@@ -37,9 +37,9 @@ class Register(Adapter):
         self._fix_logins = frozenset(login.id for login in core.directory.fix.values())
         self._latest: dict[int, int] = {}  # by product id, the sequence of its last trade
         self._amendments: dict[int, Amendment] = {}  # by trade id, the latest
+        self._publication = -1  # the one that the last trade was in
         self._transaction_id = 0
-        self._auction: AuctionEnded | None = None
-        core.observers.append(self._end_transaction)
+        self._auction: AuctionEnded | None = None  # the last to end; its trades follow at once
 
     def handlers(self) -> Handlers:
         return {Trade: self._trade, AuctionEnded: self._auction_ended, DayClosed: self.drop.day_closed}
@@ -60,6 +60,7 @@ class Register(Adapter):
 
     def restore(self, state: Any) -> None:
         self._stream = self._core.stream("trades")
+        self._auction = None
         self._latest = dict(state["latest"])
         self._amendments = msgspec.convert(state["amendments"], dict[int, Amendment])
         self.drop.attach()
@@ -94,14 +95,11 @@ class Register(Adapter):
     def _auction_ended(self, event: AuctionEnded) -> None:
         self._auction = event
 
-    def _end_transaction(self, _: list[Event]) -> None:
-        self._transaction_id, self._auction = 0, None
-
     def _trade(self, trade: Trade) -> None:
         core, stream, auction, by_fix = self._core, self._stream, self._auction, self._fix_logins
         product_id, buyer, seller, today = trade.product_id, trade.buyer, trade.seller, core.today
-        if not self._transaction_id:
-            self._transaction_id = trade.trade_id
+        if self._publication != core.publications:
+            self._publication, self._transaction_id = core.publications, trade.trade_id
         record = records.encode(
             (
                 astuple(trade),

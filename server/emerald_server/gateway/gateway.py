@@ -13,24 +13,28 @@ from emerald_server.gateway.mei_requests import MeiRequests
 from emerald_server.gateway.order_reports import OrderReports
 from emerald_server.gateway.order_requests import OrderRequests, Reader
 from emerald_server.gateway.sessions import Sessions
+from emerald_server.gateway.window import Window
 from emerald_server.market import events
 from emerald_server.market.commands import BulkQuote, Cancel, Disconnect, NewOrder, Replace, Request
-from emerald_server.market.terms import Kind
+from emerald_server.market.terms import Kind, Phase
 
 _Readers = dict[bytes, tuple[Layout, int, Reader]]  # by type code; the size is 0 if it varies
 
 
 class Gateway(Adapter):
-    """Its inputs: "connect" (with the application protocol), "requests", "excess" and "disconnect"."""
+    """Its inputs: "connect" (with the application protocol), "requests", "excess" and "disconnect";
+    and the operator's "open-window", "shut-window" and "announce" (with messages for every login).
+    """
 
     name = "orders"
 
     def __init__(self, core: Core) -> None:
         self._core = core
         self.sessions = Sessions(core)
+        self.window = Window(self.sessions)
         self._orders = OrderReports(self.sessions)
         self._mei = MeiReports(self.sessions)
-        mei_readers = _by_code(MeiRequests(self.sessions, self._mei).readers())
+        mei_readers = _by_code(MeiRequests(self.sessions, self._mei, self.window).readers())
         self._readers = {
             mei.INTERFACE.version: mei_readers,
             orders.INTERFACE.version: mei_readers | _by_code(OrderRequests(self.sessions).readers()),
@@ -38,10 +42,10 @@ class Gateway(Adapter):
 
     def handlers(self) -> Handlers:
         return {
-            DayStarted: self._mei.day_started,
-            DayClosed: self._mei.day_closed,
+            DayStarted: self.window.day_started,
+            DayClosed: self.window.day_closed,
             events.SeriesListed: self._mei.series_listed,
-            events.PhaseChanged: self._mei.phase_changed,
+            events.PhaseChanged: self._phase_changed,
             events.QuotesAnswered: self._mei.quotes_answered,
             events.StrategyDefined: self._orders.strategy_defined,
             events.MassCancelAccepted: self._orders.mass_cancel_accepted,
@@ -54,7 +58,7 @@ class Gateway(Adapter):
 
     def start_session(self, reset: bool) -> None:
         self.sessions.attach()
-        self._mei.system_state(b"S")
+        self.window.start_session()
 
     def apply(self, kind: str, login: int, messages: list[bytes]) -> None:
         if kind == "connect":
@@ -62,7 +66,18 @@ class Gateway(Adapter):
             self.sessions.stream(login)
         elif kind == "disconnect":
             self._disconnect(login)
+        elif kind == "open-window":
+            self.window.open()
+        elif kind == "shut-window":
+            self.window.shut()
+        elif kind == "announce":
+            for message in messages:
+                self.sessions.broadcast(
+                    message[:2] + self._core.time_of_day_ns.to_bytes(8, "little") + message[10:]
+                )
         else:
+            if self._core.now_ns >= self.window.opens_ns:
+                self.window.open()
             self.sessions.over_rate = kind == "excess"
             self._read(self._core.directory.logins[login], messages)
 
@@ -71,10 +86,11 @@ class Gateway(Adapter):
             self._disconnect(login)
 
     def snapshot(self) -> Any:
-        return {"connected": self.sessions.connected}
+        return {"connected": self.sessions.connected, "window": self.window.snapshot()}
 
     def restore(self, state: Any) -> None:
         self.sessions.connected = dict(state["connected"])
+        self.window.restore(state["window"])
         self.sessions.attach()
 
     def _disconnect(self, login: int) -> None:
@@ -92,6 +108,11 @@ class Gateway(Adapter):
             if len(message) != size:
                 layout.check_length(message)
             read(login, message)
+
+    def _phase_changed(self, event: events.PhaseChanged) -> None:
+        if event.previous is Phase.PRE_OPEN and event.phase is Phase.OPEN:
+            self.window.open()
+        self._mei.phase_changed(event)
 
     def _accepted(self, event: events.Accepted) -> None:
         if event.ticket.kind is Kind.EQUOTE:

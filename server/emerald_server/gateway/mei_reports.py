@@ -2,9 +2,8 @@
 
 from typing import Final
 
-from emerald_protocol import mei, mei_reasons, orders
+from emerald_protocol import mei, mei_reasons
 from emerald_protocol.layout import layout_of
-from emerald_server.core.notices import DayClosed, DayStarted
 from emerald_server.core.wire import (
     CONDITION_CODES,
     MAX_U32,
@@ -27,7 +26,6 @@ from emerald_server.market.instruments import STOCK
 from emerald_server.market.terms import BUY, SELL, Kind, Reason
 
 _SERIES: Final = layout_of(mei.SeriesUpdate).struct
-_STATE: Final = layout_of(mei.SystemState).struct
 _STATUS: Final = layout_of(mei.UnderlyingTradingStatus).struct
 _QUOTES_ANSWER: Final = layout_of(mei.BulkQuoteResponse).struct
 _QUOTE_RESULT: Final = layout_of(mei.QuoteResult).struct
@@ -50,16 +48,6 @@ class MeiReports:
 
     # To every login
 
-    def system_state(self, status: bytes) -> None:
-        core, version = self._core, alpha(orders.INTERFACE.version, 8)
-        self._sessions.broadcast(_STATE.pack(b"SN", core.time_of_day_ns, version, core.session, status))
-
-    def day_started(self, _: DayStarted) -> None:
-        self.system_state(b"P")
-
-    def day_closed(self, _: DayClosed) -> None:
-        self.system_state(b"C")
-
     def series_listed(self, event: SeriesListed) -> None:
         core = self._core
         self._sessions.broadcast(_SERIES.pack(b"SU", core.time_of_day_ns, *series_fields(core, event)))
@@ -74,11 +62,21 @@ class MeiReports:
     # Answers
 
     def answer_quotes(
-        self, login: int, client_id: int, mpid: bytes, statuses: list[bytes], ids: list[int], block: bytes = b" "
+        self,
+        login: int,
+        client_id: int,
+        mpid: bytes,
+        statuses: list[bytes],
+        ids: list[int],
+        block: bytes = b" ",
     ) -> None:
         count, time = len(statuses), self._core.time_of_day_ns
-        parts = [_QUOTES_ANSWER.pack(b"QR", client_id, mpid, block, count, count - statuses.count(b" "), time)]
-        parts += [_QUOTE_RESULT.pack(b"", status, ids[at] if ids else 0) for at, status in enumerate(statuses)]
+        parts = [
+            _QUOTES_ANSWER.pack(b"QR", client_id, mpid, block, count, count - statuses.count(b" "), time)
+        ]
+        parts += [
+            _QUOTE_RESULT.pack(b"", status, ids[at] if ids else 0) for at, status in enumerate(statuses)
+        ]
         self._sessions.send_unsequenced(login, b"".join(parts))
 
     def quotes_answered(self, event: QuotesAnswered) -> None:
@@ -111,13 +109,20 @@ class MeiReports:
     def cancelled(self, event: Cancelled) -> None:
         ticket = event.ticket
         if ticket.kind is Kind.EQUOTE:
-            self._sessions.send(ticket.login, self._cancel(event, event.size, _equote_cancel_reason(event)))
+            report = self._cancel(event, event.size, _equote_cancel_reason(event))
+            for stream in self._sessions.audience(ticket.login):
+                stream.append(report)
         elif reason := _QUOTE_CANCEL_REASONS.get(event.reason):
-            self._sessions.send_unsequenced(ticket.login, self._cancel(event, 0, reason))
+            report = self._cancel(event, 0, reason)
+            for stream in self._sessions.audience(ticket.login):
+                stream.append_unsequenced(report)
 
     def filled(self, event: Filled) -> None:
         ticket, time = event.ticket, self._core.time_of_day_ns
         mpid, liquidity_type = alpha(ticket.mpid, 4), _liquidity_type(ticket)
+        audience = self._sessions.audience(ticket.login)
+        if not audience:
+            return
         for trade in event.trades:
             bought = trade.buyer_order_id == event.order_id
             ids = event.event_id, trade.trade_id, execution_id(trade.trade_id, BUY if bought else SELL)
@@ -129,7 +134,8 @@ class MeiReports:
             else:
                 quote = trade.product_id, liquidity_type, ticket.client_id, ticket.part
                 report = _EXECUTION.pack(b"EN", time, mpid, *quote, *ids, *terms, trade.size)
-            self._sessions.send(ticket.login, report)
+            for stream in audience:
+                stream.append(report)
 
     def _cancel(self, event: Cancelled, size: int, reason: bytes) -> bytes:
         ticket = event.ticket

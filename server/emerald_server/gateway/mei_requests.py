@@ -2,13 +2,14 @@
 
 from typing import Final
 
-from emerald_protocol import mei
+from emerald_protocol import mei, mei_reasons
 from emerald_protocol.layout import Message, layout_of
 from emerald_server.config.members import Login
 from emerald_server.core.wire import BID_OR_ASK
 from emerald_server.gateway.mei_reports import MeiReports
 from emerald_server.gateway.order_requests import Reader
-from emerald_server.gateway.sessions import Sessions
+from emerald_server.gateway.sessions import ANY_SERVICE, FULL_SERVICE, Sessions
+from emerald_server.gateway.window import Window
 from emerald_server.market.commands import BulkQuote, Cancel, NewOrder, Quote, Replace, Request
 from emerald_server.market.terms import ISO, Kind, Origin, TimeInForce
 
@@ -23,9 +24,10 @@ _SIMPLE_TYPES: Final = _COMPLEX_TYPES | {b"O": TimeInForce.OPENING, b"S": TimeIn
 
 
 class MeiRequests:
-    def __init__(self, sessions: Sessions, reports: MeiReports) -> None:
+    def __init__(self, sessions: Sessions, reports: MeiReports, window: Window) -> None:
         self._sessions = sessions
         self._reports = reports
+        self._window = window
 
     def readers(self) -> dict[type[Message], Reader]:
         return {
@@ -34,19 +36,12 @@ class MeiRequests:
             mei.ComplexEquote: self._complex_equote,
         }
 
-    def _forbidden(self, login: Login, wire_mpid: bytes) -> bytes:
-        """The status of a request that this login may not send, else nothing."""
-        if wire_mpid in login.member.mpids:
-            return b"" if login.member.is_market_maker else b"X"
-        known = wire_mpid.decode("latin-1").rstrip(" ") in self._sessions.core.directory.by_mpid
-        return b"X" if known else b"U"
-
     def _bulk_quote(self, login: Login, message: bytes) -> None:
         _, client_id, wire_mpid, _, count = _BULK.unpack_from(message)
         if not 1 <= count <= _MAX_QUOTES:
             self._reports.answer_quotes(login.id, client_id, wire_mpid, [b"Z"] * count, [], block=b"R")
             return
-        if status := self._forbidden(login, wire_mpid):
+        if status := self._sessions.forbidden(login, wire_mpid, FULL_SERVICE, b"U"):
             self._reports.answer_quotes(login.id, client_id, wire_mpid, [status] * count, [])
             return
         statuses = [b" "] * count
@@ -60,6 +55,21 @@ class MeiRequests:
                 statuses[index] = b"B"
             else:
                 quotes.append(Quote(product_id, side, price, size, parameters & 1 == 1, index))
+        if self._window.is_testing:
+            for quote in quotes:
+                withdraws = (
+                    not quote.price
+                    and not quote.size
+                    and quote.product_id in self._sessions.core.exchange.series
+                )
+                fault = (
+                    None
+                    if withdraws
+                    else self._window.fault(False, quote.product_id, quote.price, quote.size)
+                )
+                statuses[quote.index] = mei_reasons.QUOTE_STATUS[fault.value].encode() if fault else b"T"
+            self._reports.answer_quotes(login.id, client_id, wire_mpid, statuses, [])
+            return
         self._reports.quote_statuses = statuses
         self._sessions.execute(BulkQuote(login.id, login.member.mpids[wire_mpid], client_id, tuple(quotes)))
 
@@ -92,7 +102,7 @@ class MeiRequests:
         time_in_force = (_COMPLEX_TYPES if is_complex else _SIMPLE_TYPES).get(equote_type)
         target = None if action == b"N" else self._sessions.core.exchange.order(mpid, target_id)
         outcome: Request | bytes
-        if status := self._forbidden(login, wire_mpid):
+        if status := self._sessions.forbidden(login, wire_mpid, ANY_SERVICE, b"U"):
             outcome = status
         elif action not in b"NCR":
             outcome = b"B"
@@ -110,6 +120,9 @@ class MeiRequests:
             outcome = b"A"
         elif sell_short not in b"NYE ":
             outcome = b"8"
+        elif self._window.is_testing:
+            fault = self._window.fault(is_complex, security_id, price, size)
+            outcome = mei_reasons.EQUOTE_STATUS[fault.value].encode() if fault else b"K"
         elif action == b"R":
             outcome = Replace(login.id, mpid, client_id, target_id, price, size, True, event_id)
         else:

@@ -65,6 +65,10 @@ class OrderRequests:
                 if mpid is None:
                     text = f"{login.name} may not act for MPID {wire_mpid.decode('latin-1').rstrip()!a}"
                     raise Refusal(Reason.NOT_PERMITTED, text)
+                if login.port_type == "purge" and translate is not _mass_cancel:
+                    raise Refusal(
+                        Reason.NOT_PERMITTED, f"{login.name} is a Purge port, which takes only mass cancels"
+                    )
                 request = translate(login, mpid, message)
             except Refusal as refusal:
                 client_id = int.from_bytes(message[2:6], "little")
@@ -76,9 +80,23 @@ class OrderRequests:
 
 
 def _new_order(login: Login, mpid: str, message: bytes) -> Request:
-    _, client_id, _, _, scope, security_id, side, order_type, price, size, tif, origin, opens, flags, event = (
-        _NEW.unpack(message)
-    )
+    (
+        _,
+        client_id,
+        _,
+        _,
+        scope,
+        security_id,
+        side,
+        order_type,
+        price,
+        size,
+        tif,
+        origin,
+        opens,
+        flags,
+        event,
+    ) = _NEW.unpack(message)
     is_complex = _code("scope", scope, _IS_COMPLEX)
     kind = Kind.ORDER
     if tif == b"Q":

@@ -3,13 +3,12 @@
 from typing import Any, Final
 
 from emerald_protocol import mei, orders
-from emerald_protocol.layout import Interface, pad
+from emerald_protocol.layout import DecodeError, Interface, pad
 from emerald_server.config.members import Login
 from emerald_server.engine.engine import Engine
 from emerald_server.engine.port import Listeners, Port
 from emerald_server.engine.sesm_connection import SesmConnection
 from emerald_server.gateway.gateway import Gateway
-from emerald_server.market.terms import Phase
 
 _NOT_FOR_MEI: Final = frozenset([mei.SystemState.code, *(report.code for report in orders.REPORTS)])
 
@@ -22,7 +21,14 @@ class OrderPort(Port):
     def listeners(self) -> Listeners:
         return {"orders": lambda: OrderConnection(self)}
 
+    def poll(self, now_ns: int) -> None:
+        engine = self.engine
+        if engine.clock.now_ns() >= engine.core.adapter(Gateway).window.opens_ns:
+            engine.submit(Gateway.name, "open-window", 0, [])
+            engine.flush()
+
     def positions(self) -> dict[str, Any]:
+        self.poll(0)
         return {"logins": {name: connection.stream.last for name, connection in self.connected.items()}}
 
 
@@ -32,6 +38,11 @@ class OrderConnection(SesmConnection):
     def __init__(self, port: OrderPort) -> None:
         super().__init__(port.engine, "orders")
         self._connected = port.connected
+        self._in_flight = 0  # the requests of this read: none can have been answered when the last was sent
+
+    def receive(self, data: bytes) -> None:
+        self._in_flight = 0
+        super().receive(data)
 
     def is_logged_in(self, login: Login) -> bool:
         return login.name in self._connected
@@ -50,6 +61,16 @@ class OrderConnection(SesmConnection):
             self.engine.submit(Gateway.name, "disconnect", login.id, [])
 
     def requests(self, login: Login, messages: list[bytes]) -> None:
+        limit = login.member.risk.requests_in_flight
+        if limit and self.interface is mei.INTERFACE:
+            room = limit - self._in_flight
+            self._in_flight += len(messages)
+            if len(messages) > room:
+                self._submit(login, messages[:room])
+                raise DecodeError(f"more than {limit} requests are in flight; wait for each response")
+        self._submit(login, messages)
+
+    def _submit(self, login: Login, messages: list[bytes]) -> None:
         allowed = self.engine.rates.admit(login.member, len(messages))
         if allowed:
             self.engine.submit(Gateway.name, "requests", login.id, messages[:allowed])
@@ -68,7 +89,7 @@ class OrderConnection(SesmConnection):
         core, version = self.engine.core, mei.INTERFACE.version
         if message.startswith(mei.SystemState.code):
             return message[:10] + pad(version, 8) + message[18:]
-        status = "C" if core.exchange.phase is Phase.CLOSED else "P"
+        status = core.adapter(Gateway).window.status
         return mei.SystemState(
             int.from_bytes(message[2:10], "little"), version, core.session, status
         ).encode()
