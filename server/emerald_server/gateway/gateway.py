@@ -71,10 +71,7 @@ class Gateway(Adapter):
         elif kind == "shut-window":
             self.window.shut()
         elif kind == "announce":
-            for message in messages:
-                self.sessions.broadcast(
-                    message[:2] + self._core.time_of_day_ns.to_bytes(8, "little") + message[10:]
-                )
+            self._mei.announce(messages)
         else:
             if self._core.now_ns >= self.window.opens_ns:
                 self.window.open()

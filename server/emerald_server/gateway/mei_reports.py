@@ -2,6 +2,8 @@
 
 from typing import Final
 
+from msgspec.structs import replace
+
 from emerald_protocol import mei, mei_reasons
 from emerald_protocol.layout import layout_of
 from emerald_server.core.wire import (
@@ -47,6 +49,13 @@ class MeiReports:
         self.quote_statuses: list[bytes] = []
 
     # To every login
+
+    def announce(self, messages: list[bytes]) -> None:
+        """The operator's messages, given the time."""
+        time = self._core.time_of_day_ns
+        for message in map(mei.INTERFACE.decode, messages):
+            times = {name: time for name in ("time", "expected_time") if hasattr(message, name)}
+            self._sessions.broadcast(replace(message, **times).encode())
 
     def series_listed(self, event: SeriesListed) -> None:
         core = self._core
