@@ -25,6 +25,13 @@ class FeedAddresses(msgspec.Struct, frozen=True):
     b: str | None = None
 
 
+class Share(msgspec.Struct, frozen=True):
+    """An engine's part of the exchange."""
+
+    index: int = 0
+    count: int = 1
+
+
 class Info(msgspec.Struct, frozen=True):
     """Where the exchange listens."""
 
@@ -35,6 +42,7 @@ class Info(msgspec.Struct, frozen=True):
     fix: str | None = None
     drop_copy: str | None = None
     clearing: str | None = None
+    engine: Share = Share()
 
 
 class Marks(msgspec.Struct, frozen=True):
@@ -44,7 +52,12 @@ class Marks(msgspec.Struct, frozen=True):
     feeds: dict[str, int]
     logins: dict[str, int]
     fix: dict[str, int] = {}
+    clearing: dict[str, int] = {}
+    feed_sessions: dict[str, int] = {}  # a feed may have started a session of its own
     asked_ns: int = 0  # on this machine's monotonic clock
+
+    def feed_session(self, feed: str) -> int:
+        return self.feed_sessions.get(feed, self.session)
 
 
 Market = tuple[PriceLike | None, PriceLike | None]  # bid and offer; None is an empty side
@@ -180,6 +193,29 @@ class Control:
 
     async def open_market(self) -> None:
         await self.call("POST", "/v1/open")
+
+    async def trades(self, after: int = 0, limit: int = 1000) -> list[dict[str, Any]]:
+        """The session's trades, from the one after that trade id."""
+        trades: list[dict[str, Any]] = await self.call(
+            "GET", "/v1/trades", after=str(after), limit=str(limit)
+        )
+        return trades
+
+    async def bust(self, trade_id: int) -> None:
+        await self.call("POST", f"/v1/trades/{trade_id}/bust")
+
+    async def correct(
+        self, trade_id: int, *, price: PriceLike | None = None, size: int | None = None
+    ) -> None:
+        await self.call("POST", f"/v1/trades/{trade_id}/correct", {"price": _text(price), "size": size})
+
+    async def inject(self, kind: str, **terms: object) -> int:
+        """Inject a fault, such as `inject("drop", feed="ctom", line="a")`. The result is its id."""
+        return int((await self.call("POST", "/v1/faults", {"kind": kind, **terms}))["id"])
+
+    async def lift(self, fault_id: int | None = None) -> None:
+        """Lift one fault, or all."""
+        await self.call("DELETE", "/v1/faults" if fault_id is None else f"/v1/faults/{fault_id}")
 
 
 def _text(price: PriceLike | None) -> str | None:

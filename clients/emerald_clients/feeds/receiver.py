@@ -52,10 +52,10 @@ def interface_toward(address: str) -> str:
 
 
 class Receiver:
-    """It owns the `lines` that it is given. With none, the feed comes live over TCP."""
+    """It owns the sockets of its `lines`; one with none is fed by `deliver`. With no line, it uses TCP."""
 
     def __init__(
-        self, channel: Channel, who: Credentials, lines: dict[str, socket.socket], tap: Tap | None
+        self, channel: Channel, who: Credentials, lines: dict[str, socket.socket | None], tap: Tap | None
     ) -> None:
         self.channel = channel
         self.lines = lines
@@ -68,7 +68,8 @@ class Receiver:
     async def open(self) -> None:
         """Join the feed. A first login that fails is not tried again."""
         for name, line in self.lines.items():
-            asyncio.get_running_loop().add_reader(line, self._read, name, line)
+            if line is not None:
+                asyncio.get_running_loop().add_reader(line, self._read, name, line)
         await self._recover()
         self._tasks.append(asyncio.create_task(self._keep()))
         await self.reach(0, 0)
@@ -92,20 +93,21 @@ class Receiver:
         self._failure = Disconnected("the feed handler is closed")
         self._changes.notify()
         while self.lines:
-            _, line = self.lines.popitem()
-            asyncio.get_running_loop().remove_reader(line)
-            line.close()
+            if line := self.lines.popitem()[1]:
+                asyncio.get_running_loop().remove_reader(line)
+                line.close()
         await cancel_all(self._tasks)
 
+    def deliver(self, line: str, datagram: bytes) -> None:
+        if self._tap is not None:
+            self._tap(line, datagram)
+        self.channel.datagram(line, datagram, time.monotonic_ns())
+        self._changes.notify()
+
     def _read(self, name: str, line: socket.socket) -> None:
-        now_ns = time.monotonic_ns()
         with contextlib.suppress(BlockingIOError):
             for _ in range(_DATAGRAMS_PER_WAKE):
-                datagram = line.recv(65_535)
-                if self._tap is not None:
-                    self._tap(name, datagram)
-                self.channel.datagram(name, datagram, now_ns)
-        self._changes.notify()
+                self.deliver(name, line.recv(65_535))
 
     async def _keep(self) -> None:
         channel, pauses = self.channel, retry_pauses()

@@ -45,18 +45,19 @@ class BinarySession:
     def caught_up(self) -> None:
         """The replay held every sequenced answer, so a request that still has none never arrived.
 
-        Quotes are answered unsequenced. One that did arrive may have traded since, and to send it again
-        would refill it behind the member's back.
+        Quotes are another matter: the lost connection purged them, and they are answered unsequenced. To
+        send one again could refill it behind the member's back.
         """
-        self._is_up = True
-        for client_id, data in list(self._unanswered.items()):
-            if client_id <= self._sent_up_to and isinstance(self._blotter.pending[client_id], EnterQuotes):
+        for client_id in [client_id for client_id in self._unanswered if client_id <= self._sent_up_to]:
+            if isinstance(self._blotter.pending[client_id], EnterQuotes):
                 del self._unanswered[client_id]
                 error = Disconnected("the connection was cut before the quotes were answered; quote again")
                 self._blotter.unanswered(client_id, error)
-            else:
-                self._sent_up_to = max(self._sent_up_to, client_id)
-                self._write(data)
+        self._blotter.quotes_lost()
+        self._is_up = True
+        for client_id, data in list(self._unanswered.items()):
+            self._sent_up_to = max(self._sent_up_to, client_id)
+            self._write(data)
 
     def cut(self) -> None:
         self._is_up = False

@@ -99,7 +99,7 @@ class Blotter:
         self._answer(client_id, error)
 
     def unanswered(self, client_id: int, error: Exception) -> None:
-        """Nobody can tell whether the request arrived, so its orders stay open, for any fills."""
+        """Nobody can tell whether the request arrived, so it is not called failed."""
         self._answer(client_id, error)
 
     # News
@@ -126,6 +126,14 @@ class Blotter:
                     for order in [side for side in sides if side.client_id not in self.pending]:
                         self.cancelled(order, order.left, reasons)
         self._on_report(protection)
+
+    def quotes_lost(self) -> None:
+        """A lost connection purges the quotes, and the message that says so is not in any replay."""
+        sides = [
+            side for sides in self._quotes.values() for side in sides if side.client_id not in self.pending
+        ]
+        for underlying in dict.fromkeys(side.instrument.underlying for side in sides):
+            self.protected(Protection(underlying, False, "the connection was lost"), ("disconnect",))
 
     def session_ended(self) -> None:
         """Only GTC orders outlive a trading session."""

@@ -1,8 +1,8 @@
 """A member of the exchange, as a program that trades sees it."""
 
-import asyncio
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import date
+from functools import partial
 from typing import Final, Literal, Self, TypedDict, Unpack
 
 from emerald_clients.broadcast import Broadcast, Stream
@@ -20,15 +20,13 @@ from emerald_clients.instruments import (
     to_price,
 )
 from emerald_clients.member import requests
-from emerald_clients.member.binary import BinaryTransport
 from emerald_clients.member.blotter import Blotter
+from emerald_clients.member.desk import Desk, Way
 from emerald_clients.member.orders import CrossType, Kind, Order, Origin, Pair, Quote, Report, TimeInForce
-from emerald_clients.member.transport import Transport
 from emerald_clients.waiting import Changes
 from emerald_protocol.orders import Flag
 
 DEFAULT_ADDRESS: Final = "127.0.0.1:9001"
-MAX_UNANSWERED: Final = 10_000  # further requests wait their turn
 _BULK: Final = 50  # quote sides in one message
 _BUILT_IN_ORIGINS: Final[dict[str, Origin]] = {"MM": "market-maker", "PC": "priority-customer"}
 _FLAGS: Final = {
@@ -77,34 +75,40 @@ class Member:
     """Each call returns once the exchange has answered, or raises `Rejected`. Calls may overlap.
 
     A request goes by the first of `transports` that can express it; an address stands for the binary
-    interface there. `origin` defaults to what a built-in member's name says. Client ids go on from the
+    interface there. Where several engines split the underlyings, give `engines` instead: the address or
+    transports of each. `origin` defaults to what a built-in member's name says. Client ids go on from the
     highest that the login has used today, or from `first_id`, which keeps two logins of one MPID apart.
     """
 
     def __init__(
-        self, mpid: str, *transports: Transport | str, origin: Origin | None = None, first_id: int = 1
+        self,
+        mpid: str,
+        *transports: Way,
+        engines: Sequence[Way | Sequence[Way]] = (),
+        origin: Origin | None = None,
+        first_id: int = 1,
     ) -> None:
+        if transports and engines:
+            raise ValueError("give the transports of one engine, or engines, but not both")
         self.mpid = mpid.upper()
         self.origin = origin or _BUILT_IN_ORIGINS.get(self.mpid.rstrip("0123456789"), "broker-dealer")
-        self._transports = [
-            BinaryTransport(way) if isinstance(way, str) else way for way in transports or [DEFAULT_ADDRESS]
+        self._desks = [
+            Desk(Blotter(self.mpid, self._on_report, first_id), ways)
+            for ways in engines or [transports or DEFAULT_ADDRESS]
         ]
-        self._opened: list[Transport] = []
         self._reports: Broadcast[Report] = Broadcast()
-        self._blotter = Blotter(self.mpid, self._on_report, first_id)
         self._changes = Changes()
-        self._turns = asyncio.Semaphore(MAX_UNANSWERED)
-        self._failure: ExchangeError | None = Disconnected(f"{self.mpid} has not logged in")
+        for desk in self._desks:
+            desk.failure = Disconnected(f"{self.mpid} has not logged in")
 
     async def __aenter__(self) -> Self:
         try:
-            for transport in self._transports:
-                await transport.open(self._blotter, self._on_failure)
-                self._opened.append(transport)
+            for desk in self._desks:
+                await desk.open(partial(self._on_failure, desk))
+                desk.failure = None
         except BaseException:
             await self.close()
             raise
-        self._failure = None
         return self
 
     async def __aexit__(self, *_: object) -> None:
@@ -112,20 +116,20 @@ class Member:
 
     async def close(self) -> None:
         self._reports.close()
-        self._on_failure(Disconnected(f"{self.mpid} has logged out"))
-        while self._opened:
-            await self._opened.pop().close()
+        for desk in self._desks:
+            self._on_failure(desk, Disconnected(f"{self.mpid} has logged out"))
+            await desk.close()
 
     # Instruments
 
     @property
     def listing(self) -> list[Series]:
-        return list(self._blotter.series.values())
+        return [series for desk in self._desks for series in desk.blotter.series.values()]
 
     def series(self, symbol: str, expiry: date | str, right: str, strike: PriceLike) -> Series:
         """A listed series, such as `series("XYZ", "2030-03-15", "C", "50")`."""
         wanted = symbol.upper(), str(expiry), right.upper(), to_price(strike)
-        for series in self._blotter.series.values():
+        for series in self.listing:
             if (series.symbol, str(series.expiry), series.right, series.strike) == wanted:
                 return series
         raise LookupError(f"{symbol} {expiry} {right} {strike} is not listed")
@@ -133,7 +137,7 @@ class Member:
     async def strategy(self, *legs: tuple[int, Series | Stock]) -> Strategy:
         """Define a strategy, such as `strategy((1, low), (-1, high))`. A stock leg's number is shares."""
         request = requests.DefineStrategy(tuple(Leg(instrument, ratio) for ratio, instrument in legs))
-        await self._ask(request)
+        await self._ask(request, legs[0][1].underlying if legs else "")
         assert request.strategy is not None
         return request.strategy
 
@@ -174,7 +178,7 @@ class Member:
         )
         if order.kind == "equote" and (price is None or order.time_in_force in ("day", "gtc", "fok")):
             raise ValueError("an eQuote needs a price, and must be a response, ioc or for the opening")
-        await self._ask(requests.EnterOrder((order,)))
+        await self._ask(requests.EnterOrder((order,)), instrument.underlying)
         return order
 
     async def pair(
@@ -199,7 +203,7 @@ class Member:
         agency.flags = _flags(options)
         if options.get("auto_match") or limit is not None:
             agency.flags |= Flag.AUTO_MATCH
-        await self._ask(requests.EnterPair((agency, *contras), cross_type, limit))
+        await self._ask(requests.EnterPair((agency, *contras), cross_type, limit), instrument.underlying)
         return Pair(agency, tuple(contras))
 
     async def replace(self, order: Order, size: int, price: PriceLike) -> Order:
@@ -211,18 +215,18 @@ class Member:
                 raise side.rejection
             side.size, side.fills[:0] = size, order.fills
             return side
-        await self._ask(requests.Replace(order, size, to_price(price)))
+        await self._ask(requests.Replace(order, size, to_price(price)), order.instrument.underlying)
         return order
 
     async def cancel(self, order: Order) -> None:
         if not order.is_series_quote:
-            await self._ask(requests.Cancel(order))
+            await self._ask(requests.Cancel(order), order.instrument.underlying)
         elif order.left:  # or else it would withdraw a later quote
             await self.replace(order, 0, 0)
 
     async def cancel_all(self, underlying: str = "") -> None:
         """Cancel the MPID's orders and complex Standard quotes. The `Cancelled` reports follow."""
-        await self._ask(requests.CancelAll(underlying))
+        await self._ask_each(requests.CancelAll, underlying)
 
     # Quotes
 
@@ -245,28 +249,35 @@ class Member:
             Order(self.mpid, series, side, size, to_price(price), self.origin, "quote", flags=flags)
             for series, side, size, price in sides
         ]
-        for at in range(0, len(orders), _BULK):
-            await self._ask(requests.EnterQuotes(tuple(orders[at : at + _BULK])))
+        by_desk: dict[Desk, list[Order]] = {}
+        for order in orders:
+            by_desk.setdefault(self._desk(order.instrument.underlying), []).append(order)
+        for own in by_desk.values():
+            for at in range(0, len(own), _BULK):
+                await self._ask(
+                    requests.EnterQuotes(tuple(own[at : at + _BULK])), own[at].instrument.underlying
+                )
         return orders
 
     async def purge(self, underlying: str = "") -> None:
         """Remove the MPID's quotes and eQuotes, and engage its quote protection."""
-        await self._ask(requests.Purge(underlying))
+        await self._ask_each(requests.Purge, underlying)
 
     async def reset_protection(self, underlying: str) -> None:
-        await self._ask(requests.ResetProtection(underlying))
+        await self._ask_each(requests.ResetProtection, underlying)
 
     # What comes back
 
     @property
     def open_orders(self) -> list[Order]:
-        return list(self._blotter.orders.values())
+        return [order for desk in self._desks for order in desk.blotter.orders.values()]
 
     async def finished(self, order: Order) -> Order:
         """Wait until nothing is left of the order."""
-        await self._changes.until(lambda: not order.left or self._failure)
-        if order.left and self._failure:
-            raise self._failure
+        desk = self._desk(order.instrument.underlying)
+        await self._changes.until(lambda: not order.left or desk.failure)
+        if order.left and desk.failure:
+            raise desk.failure
         return order
 
     def reports(self) -> Stream[Report]:
@@ -277,36 +288,35 @@ class Member:
         """Call `listener` with each report from now on. The result, when called, stops that."""
         return self._reports.listen(listener)
 
-    async def catch_up(self, marks: Marks) -> None:
-        """Wait for every report that the exchange had sent when `Control.sync` gave those marks."""
-        for transport in self._opened:
-            await transport.catch_up(marks)
+    async def catch_up(self, *marks: Marks) -> None:
+        """Wait for all that had been sent when `Control.sync` gave those marks, one for each engine."""
+        for desk, own in zip(self._desks, marks, strict=True):
+            await desk.catch_up(own)
 
-    async def _ask(self, request: requests.Request) -> None:
-        async with self._turns:
-            if self._failure is not None:
-                raise self._failure
-            transport = next((way for way in self._opened if way.carries(request)), None)
-            if transport is None:
-                raise ValueError(f"none of {self.mpid}'s connections can express {request}")
-            answer: asyncio.Future[Exception | None] = asyncio.get_running_loop().create_future()
-            request.on_answer = lambda error: None if answer.done() else answer.set_result(error)
-            self._blotter.submit(request)
-            try:
-                transport.send(request)
-            except Exception as misfit:
-                self._blotter.failed(request.client_id, misfit)
-            error = await answer
+    def _desk(self, underlying: str) -> Desk:
+        """An underlying that no engine lists goes to the first, to be rejected there."""
+        for afresh in (False, True) if len(self._desks) > 1 else ():
+            for desk in self._desks:
+                if desk.lists(underlying, afresh):
+                    return desk
+        return self._desks[0]
+
+    async def _ask(self, request: requests.Request, where: str | Desk) -> None:
+        error = await (self._desk(where) if isinstance(where, str) else where).ask(request)
         self._changes.notify()
         if error is not None:
             raise error
+
+    async def _ask_each(self, request: Callable[[str], requests.Request], underlying: str) -> None:
+        for desk in [self._desk(underlying)] if underlying else self._desks:
+            await self._ask(request(underlying.upper()), desk)
 
     def _on_report(self, report: Report) -> None:
         self._reports.publish(report)
         self._changes.notify()
 
-    def _on_failure(self, error: ExchangeError) -> None:
-        self._failure = error
+    def _on_failure(self, desk: Desk, error: ExchangeError) -> None:
+        desk.failure = error
         self._reports.close(error)
         self._changes.notify()
 

@@ -58,55 +58,65 @@ class LineAudit:
             async with asyncio.timeout(_STRAGGLERS_S):
                 await self._changes.until(lambda: not any(self._gaps(marks, feeds)))
         breaches, self._breaches = [*self._breaches, *self._gaps(marks, feeds)], []
-        self._checked = {feed: (marks.session, last) for feed, last in marks.feeds.items()}
+        self._checked = {feed: (marks.feed_session(feed), last) for feed, last in marks.feeds.items()}
         self._seen = {
             (feed, session, sequence): copies
             for (feed, session, sequence), copies in self._seen.items()
-            if session == marks.session and sequence > marks.feeds[feed]
+            if session == marks.feed_session(feed) and sequence > marks.feeds[feed]
         }
         return breaches
 
     def _gaps(self, marks: Marks, feeds: Feeds) -> Iterator[str]:
         for feed, (session, last) in self._checked.items():
-            due = range(last + 1 if session == marks.session else 1, marks.feeds[feed] + 1)
+            now = marks.feed_session(feed)
+            due = range(last + 1 if session == now else 1, marks.feeds[feed] + 1)
             for line in () if feed in self.excused else feeds.lines(feed):
                 for sequence in due:
-                    if line not in self._seen.get((feed, marks.session, sequence), ()):
+                    if line not in self._seen.get((feed, now, sequence), ()):
                         yield f"line {line.upper()} of {feed} has a gap at sequence {sequence}"
                         break
 
 
-def with_printed_price(fill: Fill, sales: list[Sale]) -> Fill:
-    """MEI reports only a complex eQuote's legs, whose sum a rounded stock price may leave a little off."""
-    strategy = fill.order.instrument
-    if fill.trade_id or not isinstance(strategy, Strategy):
-        return fill
-    same_book = (sale for sale in sales if book_key(sale.instrument) == book_key(strategy))
-    printed = [as_listed(strategy, "buy", sale.price)[1] for sale in same_book]
-    nearest = replace(fill, price=min(printed, key=lambda price: abs(price - fill.price), default=fill.price))
-    return nearest if _adds_up(nearest, strategy) else fill
+class FillAudit:
+    """Every fill must have its print, and a complex fill legs that add up to it."""
 
+    def __init__(self, names: Names) -> None:
+        self._names = names
+        self._unclaimed: Counter[tuple[BookKey, Side, int]] = Counter()  # printed, for each side to claim
 
-def audit_fills(fills: list[Fill], sales: list[Sale], names: Names) -> list[str]:
-    breaches = []
-    unclaimed: Counter[tuple[BookKey, Side, int]] = Counter()
-    for sale in sales:
-        unclaimed.update({(book_key(sale.instrument), side, sale.price): sale.size for side in OPPOSITE})
-    for fill in fills:
+    def add_prints(self, sales: list[Sale]) -> None:
+        self._unclaimed = +self._unclaimed
+        for sale in sales:
+            for side in OPPOSITE:
+                self._unclaimed[book_key(sale.instrument), side, sale.price] += sale.size
+
+    def with_printed_price(self, fill: Fill) -> Fill:
+        """Where only the legs are reported, a rounded stock price may leave their sum a little off."""
+        strategy = fill.order.instrument
+        if not isinstance(strategy, Strategy):
+            return fill
+        printed = [
+            as_listed(strategy, "buy", at)[1] for key, _, at in self._unclaimed if key == book_key(strategy)
+        ]
+        nearest = replace(
+            fill, price=min(printed, key=lambda price: abs(price - fill.price), default=fill.price)
+        )
+        return nearest if not fill.trade_id and _adds_up(nearest, strategy) else fill
+
+    def check(self, fill: Fill) -> Iterator[str]:
         order, instrument = fill.order, fill.order.instrument
-        whose = f"the fill of {names.of_order(order)}, {fill.size} @ {format_price(fill.price)},"
+        whose = f"the fill of {self._names.of_order(order)}, {fill.size} @ {format_price(fill.price)},"
         parts = [(instrument, *as_listed(instrument, order.side, fill.price), fill.size)]
         parts += [
             (x.instrument, x.side, x.price, x.size) for x in fill.legs if isinstance(x.instrument, Series)
         ]
         for book, side, price, size in parts:
-            unclaimed[book_key(book), side, price] -= size
-            if unclaimed[book_key(book), side, price] < 0:
+            self._unclaimed[book_key(book), side, price] -= size
+            if self._unclaimed[book_key(book), side, price] < 0:
                 feed = "ToM" if isinstance(book, Series) else "cToM"
-                breaches.append(f"{whose} has no print in {names.of_instrument(book)} on {feed}")
+                yield f"{whose} has no print in {self._names.of_instrument(book)} on {feed}"
         if isinstance(instrument, Strategy):
-            breaches += [f"{whose} {fault}" for fault in _leg_faults(fill, instrument)]
-    return breaches
+            yield from (f"{whose} {fault}" for fault in _leg_faults(fill, instrument))
 
 
 def _leg_faults(fill: Fill, strategy: Strategy) -> Iterator[str]:

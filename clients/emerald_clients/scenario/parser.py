@@ -11,9 +11,11 @@ from emerald_clients.feeds.updates import AuctionType
 from emerald_clients.instruments import OPPOSITE
 from emerald_clients.member.orders import CrossType
 from emerald_clients.scenario import statements as s
+from emerald_clients.scenario.faults import read_fault
 from emerald_clients.scenario.statements import Scenario, ScenarioError, Statement, Step
 from emerald_clients.scenario.words import LABEL, NAME, Words, suggestion
 from emerald_protocol import orders
+from emerald_protocol.spellings import DateReader
 from emerald_protocol.text import read_text
 
 BUNDLED: Final = Path(__file__).parent.parent / "scenarios"
@@ -24,12 +26,14 @@ ORDER_FLAGS: Final = (
     *("iso", "post-only", "attributable", "aoa", "aoao", "ixabbo", "no-leg", "equote", "standard"),
 )
 PAIR_FLAGS: Final = ("iso", "last-priority", "attributable", "auto-match", "contras")
-VERBS: Final = ("buy", "sell", "quote", *get_args(CrossType))
+VERBS: Final = ("buy", "sell", "quote", *get_args(CrossType), "purge", "reset")
 REASONS: Final = tuple(orders.REASONS.values())
+
+LOOK: Final = s.Wait(0)  # does nothing, so its outcome is what has happened meanwhile
 
 _MEMBER: Final = re.compile(r"(MM|PC|BD)[1-9][0-9]?")
 _MAX_LINE: Final = 2000
-_Reader = Callable[[Words], Any]
+_Labelled = s.Define | s.Quote | s.Enter | s.EnterPair | s.Protect
 
 
 def find(paths: Iterable[Path]) -> Iterator[Path]:
@@ -53,14 +57,17 @@ def load(path: Path) -> Scenario:
 
 
 def parse(text: str, path: str = "<scenario>", parser: "Parser | None" = None) -> Scenario:
-    parser = parser or Parser()
+    """Given a `parser`, the text goes on with that one's story, so it may start with expect lines."""
+    goes_on, parser = parser is not None, parser or Parser()
     steps: list[Step] = []
     captions: dict[str, str] = {}
     for number, line in enumerate(text.split("\n"), start=1):
         try:
             statement = parser.read(line)
             if isinstance(statement, s.Expectation) and not steps:
-                raise ValueError("an expect line must follow the statement that causes it")
+                if not goes_on:
+                    raise ValueError("an expect line must follow the statement that causes it")
+                steps.append(Step(number, LOOK))
         except ValueError as error:
             raise ScenarioError(f"{path}:{number}: {error}") from None
         if isinstance(statement, s.Caption):
@@ -91,7 +98,7 @@ class Parser:
 
     def __init__(self, members: Iterable[str] = ()) -> None:
         self.instruments: dict[str, s.ListSeries | s.ListStock | s.Define] = {}  # by folded name
-        self.labels: dict[str, s.Define | s.Quote | s.Enter | s.EnterPair] = {}
+        self.labels: dict[str, _Labelled] = {}
         self._members = {member.upper() for member in members}
         self.statements: dict[str, Callable[[Words], Statement]] = {
             "set": self._set,
@@ -108,6 +115,7 @@ class Parser:
             "close": lambda w: s.Day("close"),
             "next-day": lambda w: s.Day("next-day"),
             "open": lambda w: s.Day("open"),
+            "fault": lambda w: read_fault(w, lambda w: self._member(w.take(LABEL, "a member"))),
             "expect": lambda w: self.expectations[w.keyword(self.expectations, "an expectation")](w),
         }
         self.expectations: dict[str, Callable[[Words], s.Expectation]] = {
@@ -116,10 +124,10 @@ class Parser:
             "auction": self._auction,
             "reject": lambda w: s.ExpectReject(self._label(w), w.keyword(REASONS, "a reason")),
             "cancel": lambda w: s.ExpectCancel(self._order(w), w.number(), w.keyword(REASONS, "a reason")),
-            "top": lambda w: s.ExpectTop(self._book(w), w.market(), **_options(w, condition=_capital)),
-            "open": lambda w: s.ExpectOpen(self._order(w), w.number(), **_options(w, mpid=_mpid)),
+            "top": lambda w: s.ExpectTop(self._book(w), w.market(), **w.options(condition=_capital)),
+            "open": lambda w: s.ExpectOpen(self._order(w), w.number(), **w.options(mpid=_mpid)),
             "legs": self._legs,
-            "print": lambda w: s.ExpectPrint(self._book(w), w.level(), **_options(w, condition=_letter)),
+            "print": lambda w: s.ExpectPrint(self._book(w), w.level(), **w.options(condition=_letter)),
         }
 
     def read(self, line: str) -> Statement | None:
@@ -150,10 +158,12 @@ class Parser:
         first = words.take(LABEL, "a statement")
         if first.lower() in self.statements:
             return self.statements[first.lower()](words)
-        if _MEMBER.fullmatch(first.upper()) or first.upper() in self._members:
-            return self._request(first.upper(), words)
-        if words.rest.lower().startswith(VERBS):
-            raise ValueError(f"{first!r} is not a member; there are MM1 to MM99, PC1 to PC99 and BD1 to BD99")
+        if (
+            _MEMBER.fullmatch(first.upper())
+            or first.upper() in self._members
+            or words.rest.lower().startswith(VERBS)
+        ):
+            return self._request(self._member(first), words)
         if _MEMBER.match(words.rest.upper()):
             raise ValueError(f"{first!r} is not a statement; did you mean the label {first}:?")
         raise ValueError(
@@ -161,7 +171,7 @@ class Parser:
         )
 
     def _labelled(self, statement: Statement, label: str) -> Statement:
-        if not isinstance(statement, s.Define | s.Quote | s.Enter | s.EnterPair):
+        if not isinstance(statement, _Labelled):
             raise ValueError("only an order, a quote or a strategy takes a label")
         earlier = self.labels.get(label.casefold())
         if earlier is not None:
@@ -187,9 +197,7 @@ class Parser:
             right_and_strike = r"(call|put|c|p)\s*\$?[0-9.]"
             expiry = _date(words.take(rf".+?(?=\s{right_and_strike})", "an expiry, C or P, and a strike"))
             right, strike = words.take("call|put|c|p", "C or P")[0], words.price()
-        style = _options(
-            words, european=None, mini=None, increment=lambda w: w.keyword("PND", "an increment")
-        )
+        style = words.options(european=None, mini=None, increment=lambda w: w.keyword("PND", "an increment"))
         return s.ListSeries(name, underlying, expiry, right.upper(), strike, **style)
 
     def _strategy(self, words: Words) -> s.Define:
@@ -202,13 +210,15 @@ class Parser:
 
     def _away(self, words: Words) -> s.Away:
         return s.Away(
-            self._leg(words), words.market(), **_options(words, venue=lambda w: w.take(LABEL, "a venue"))
+            self._leg(words), words.market(), **words.options(venue=lambda w: w.take(LABEL, "a venue"))
         )
 
     # Acting
 
     def _request(self, member: str, words: Words) -> s.Action:
         verb: Any = words.keyword(VERBS, "something that a member does")
+        if verb in ("purge", "reset"):
+            return s.Protect(member, verb, words.underlying())
         if verb == "quote":
             return s.Quote(member, self._instrument(words, "a series", s.ListSeries), words.market())
         side = verb if verb in OPPOSITE else words.keyword(OPPOSITE, "a side")
@@ -236,7 +246,7 @@ class Parser:
         name, side = self._book(words), words.keyword(OPPOSITE, "a side")
         words.at()
         price = words.price()
-        options = _options(words, matched=Words.number, imbalance=lambda w: w.signed("a size"), mpid=_mpid)
+        options = words.options(matched=Words.number, imbalance=lambda w: w.signed("a size"), mpid=_mpid)
         return s.ExpectAuction(kind, name, side, price, **options)
 
     def _legs(self, words: Words) -> s.ExpectLegs:
@@ -250,6 +260,11 @@ class Parser:
         return s.ExpectLegs(order, tuple(prices))
 
     # Names
+
+    def _member(self, word: str) -> str:
+        if _MEMBER.fullmatch(word.upper()) or word.upper() in self._members:
+            return word.upper()
+        raise ValueError(f"{word!r} is not a member; there are MM1 to MM99, PC1 to PC99 and BD1 to BD99")
 
     def _new_name(self, words: Words) -> str:
         name = words.take(NAME, "a name such as A")
@@ -290,23 +305,8 @@ class Parser:
         raise ValueError(f"{name} is not an order" + (f"; did you mean {choices}?" if sides else ""))
 
 
-def _options(words: Words, **readers: _Reader | None) -> dict[str, Any]:
-    """NAME=VALUE to the end of the line, in any order. A name with no reader takes no value."""
-    options: dict[str, Any] = {}
-    while words.rest:
-        name = words.keyword(readers, "an option here")
-        if name in options:
-            raise ValueError(f"{name} is given twice")
-        if (reader := readers[name]) is None:
-            options[name] = True
-        else:
-            words.take("=", f"= and a value after {name}")
-            options[name] = reader(words)
-    return options
-
-
 def _order_flags(words: Words, price: int | None) -> tuple[str, ...]:
-    flags = tuple(_options(words, **dict.fromkeys(ORDER_FLAGS)))
+    flags = tuple(words.options(**dict.fromkeys(ORDER_FLAGS)))
     lives = [flag for flag in flags if flag in TIMES_IN_FORCE]
     if len(exclusive := lives + ["standard"] * ("standard" in flags)) > 1:
         raise ValueError(f"an order cannot be both {exclusive[0]} and {exclusive[1]}")
@@ -316,10 +316,7 @@ def _order_flags(words: Words, price: int | None) -> tuple[str, ...]:
 
 
 def _date(text: str) -> date:
-    try:
-        return date.fromisoformat(text)
-    except ValueError:
-        raise ValueError(f"{text!r} is not a date; write it like 2030-03-15") from None
+    return DateReader([text]).parse(text)
 
 
 def _milliseconds(words: Words) -> int:

@@ -26,8 +26,10 @@ _OPTIONS: Final[dict[str, tuple[str, object]]] = {
 
 
 class Stage:
-    """`definer` is the member that defines the strategies. `act` raises `ValueError` or `ControlError` for a
-    statement that cannot be carried out; a rejection is part of the outcome.
+    """`definer` is the member that defines the strategies and logs in to the feeds.
+
+    A rejection is part of the outcome. A statement that cannot be carried out raises `ValueError` or
+    `ControlError`.
     """
 
     def __init__(self, exchange: Exchange, definer: str = "BD9") -> None:
@@ -40,8 +42,9 @@ class Stage:
         self._now_ns = 0  # on the real clock, the moment that the scenario's time has reached
         self._has_auctions = False
 
-    async def open(self) -> None:
-        await self.witness.open()
+    async def open(self, *, tcp: bool = False) -> None:
+        """With `tcp` it leaves the unicast ports to another feed handler, and cannot check the lines."""
+        await self.witness.open(self._definer, tcp)
         await self.outcome()
 
     async def play(self, action: s.Action, line: int = 0) -> Outcome:
@@ -58,6 +61,8 @@ class Stage:
         return outcome
 
     async def member(self, mpid: str) -> Member:
+        if mpid in self.witness.stalled:
+            raise ValueError(f"{mpid} is stalled, and would never be answered; write 'fault off' first")
         member = await self.exchange.member(mpid)
         self.witness.follow(member)
         return member
@@ -81,7 +86,7 @@ class Stage:
                 markets = {self.names.leg(action.name): _prices(action.market)}
                 await control.set_markets(markets, action.venue or "AWAY")
             case s.Define() | s.Quote() | s.Enter() | s.EnterPair():
-                await self._request(action, action.label or f"(the unlabelled statement of line {line})")
+                await self._request(action, action.label or f"(line {line}, which has no label)")
             case s.Cancel() | s.Replace():
                 await self._change(action)
             case s.Wait():
@@ -93,6 +98,10 @@ class Stage:
             case s.Resume():
                 await control.resume(action.underlying)
                 await self._reset_protections(action.underlying)
+            case s.Protect():
+                await self._protect(action, action.label or f"(line {line}, which has no label)")
+            case s.Fault():
+                await self._fault(action)
             case s.Day():
                 await control.call("POST", f"/v1/{action.step}")
             case _:
@@ -169,6 +178,33 @@ class Stage:
             except Rejected as rejection:
                 self.witness.rejected(name.partition(".")[0], rejection)
 
+    async def _protect(self, action: s.Protect, label: str) -> None:
+        member = await self.member(action.member)
+        self.witness.asked_to_cancel.update(order for order in member.open_orders if order.kind != "order")
+        try:
+            await (member.purge if action.verb == "purge" else member.reset_protection)(action.underlying)
+        except Rejected as rejection:
+            self.witness.rejected(label, rejection)
+
+    async def _fault(self, fault: s.Fault) -> None:
+        control, witness, terms = self.exchange.control, self.witness, dict(fault.terms)
+        if fault.kind == "off":
+            await control.lift()
+            witness.stalled.clear()
+        elif fault.feed:
+            await control.inject(fault.kind, feed=fault.feed, **terms)
+            witness.lines.excused.add(fault.feed)
+        else:
+            if fault.member not in self.exchange.members:
+                await self.member(fault.member)
+            await control.inject(fault.kind, member=fault.member, **terms)
+            if (
+                fault.kind == "stall"
+                and "for_ms" not in terms
+                and terms.get("port") in (None, "orders", "fix")
+            ):
+                witness.stalled.add(fault.member)
+
     async def _wait(self, ms: int) -> None:
         if self.exchange.info.clock == "manual":
             await self.exchange.control.advance(ms)
@@ -179,7 +215,7 @@ class Stage:
 
     async def _reset_protections(self, underlying: str) -> None:
         for member in list(self.exchange.members.values()):
-            if member.origin == "market-maker":
+            if member.origin == "market-maker" and member.mpid not in self.witness.stalled:
                 with contextlib.suppress(Rejected):  # before the opening or after the close
                     await member.reset_protection(underlying)
 

@@ -208,6 +208,33 @@ class Day(Action):
         return self.step
 
 
+@dataclass(frozen=True)
+class Protect(Action):
+    """A Market Maker purges its quotes, or resets the protection that a purge engages."""
+
+    member: str
+    verb: Literal["purge", "reset"]
+    underlying: str
+    label: str = ""
+
+    def __str__(self) -> str:
+        return _line(self.member, self.verb, self.underlying, label=self.label)
+
+
+@dataclass(frozen=True)
+class Fault(Action):
+    """The kind "off" lifts every fault. The terms have the control API's names."""
+
+    kind: str
+    feed: str = ""
+    member: str = ""
+    terms: tuple[tuple[str, str | int | float], ...] = ()
+
+    def __str__(self) -> str:
+        terms = (f"{name.replace('_', '-')}={value}" for name, value in self.terms)
+        return _line("fault", self.kind, self.feed, self.member, *terms)
+
+
 class Expectation:
     """What must come back, or what did. An option that is None matches anything."""
 

@@ -12,7 +12,7 @@ from emerald_clients.member.blotter import REQUESTED
 from emerald_clients.member.member import Member
 from emerald_clients.member.orders import Cancelled, Fill, Order, Rejected, Report
 from emerald_clients.scenario import statements as s
-from emerald_clients.scenario.audit import LineAudit, audit_fills, with_printed_price
+from emerald_clients.scenario.audit import FillAudit, LineAudit
 from emerald_clients.scenario.names import Names
 from emerald_clients.scenario.statements import Level, Market
 
@@ -43,6 +43,8 @@ class Witness:
         self.names = names
         self.lines = LineAudit()
         self.asked_to_cancel: set[Order] = set()
+        self.stalled: set[str] = set()  # members whose reports come only once the fault is lifted
+        self._fills = FillAudit(names)
         self._exchange = exchange
         self._members: set[Member] = set()
         self._last_auctions: dict[BookKey, int] = {}
@@ -51,9 +53,11 @@ class Witness:
         self._auctions: list[Auction] = []
         self._sales: list[Sale] = []
 
-    async def open(self) -> None:
+    async def open(self, username: str, tcp: bool) -> None:
         """The exchange closes what this opens."""
-        self.feeds = await self._exchange.attach(Feeds(self._exchange.info, tap=self.lines.datagram))
+        self.feeds = await self._exchange.attach(
+            Feeds(self._exchange.info, tcp=tcp, username=username, tap=self.lines.datagram)
+        )
         self.feeds.listen(self._on_update)
 
     def follow(self, member: Member) -> None:
@@ -70,13 +74,14 @@ class Witness:
 
     async def outcome(self) -> Outcome:
         """Wait for all that the exchange has sent, and tell what came since the last call."""
-        marks = await self._exchange.settle()
+        marks = await self._exchange.settle(without=self.stalled)
         breaches = await self.lines.check(marks, self.feeds)
-        fills = [with_printed_price(one, self._sales) for one in self._reports if isinstance(one, Fill)]
+        self._fills.add_prints(self._sales)
+        fills = [self._fills.with_printed_price(one) for one in self._reports if isinstance(one, Fill)]
         outcome = Outcome(
             [*self._rejection_events(), *self._fill_events(fills), *self._cancel_events()],
             self._prints(),
-            breaches=breaches + audit_fills(fills, self._sales, self.names),
+            breaches=breaches + [breach for fill in fills for breach in self._fills.check(fill)],
         )
         outcome.events += [Event(line) for auction in self._auctions if (line := self._auction(auction))]
         for fill in fills:

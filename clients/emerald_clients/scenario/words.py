@@ -2,9 +2,9 @@
 
 import re
 import unicodedata
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from difflib import get_close_matches
-from typing import Final, NoReturn, TypeVar
+from typing import Any, Final, NoReturn, TypeVar
 
 from emerald_clients.scenario.statements import Level, Market
 from emerald_protocol import parse_price
@@ -86,6 +86,20 @@ class Words:
         bid = None if self.maybe("none") else self.level()
         self.take("x", "x between the bid and the offer")
         return Market(bid, None if self.maybe("none") else self.level())
+
+    def options(self, **readers: Callable[["Words"], object] | None) -> dict[str, Any]:
+        """NAME=VALUE to the end of the line, in any order. A name with no reader takes no value."""
+        options: dict[str, Any] = {}
+        while self.rest:
+            name = self.keyword(readers, "an option here")
+            if name in options:
+                raise ValueError(f"{name} is given twice")
+            if (reader := readers[name]) is None:
+                options[name] = True
+            else:
+                self.take("=", f"= and a value after {name}")
+                options[name] = reader(self)
+        return options
 
     def underlying(self) -> str:
         return self.take(r"[A-Z0-9][A-Z0-9./]*", "an underlying such as XYZ").upper()
