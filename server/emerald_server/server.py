@@ -3,6 +3,7 @@
 import asyncio
 import json
 import os
+import resource
 import socket
 import tempfile
 import time
@@ -11,13 +12,11 @@ from contextlib import AsyncExitStack, suppress
 from pathlib import Path
 from typing import Any, Final, Literal, Self
 
-from aiohttp import web
-
 from emerald_protocol.feeds import FEEDS
 from emerald_server.adapters import make_ports
 from emerald_server.config.schema import Address, Config
-from emerald_server.control.app import make_app
 from emerald_server.control.guard import is_loopback
+from emerald_server.control.listener import MOST_CONNECTIONS, serve_control
 from emerald_server.core.hours import SECOND_NS
 from emerald_server.engine.clock import ManualClock, RealClock
 from emerald_server.engine.engine import Engine
@@ -31,6 +30,7 @@ from emerald_server.pcap import Pcap
 _POLL_S: Final = 0.1
 _FAREWELL_POLLS: Final = 100  # of 5 ms each, for goodbyes to leave
 _BACKLOG: Final = 1024
+_SPARE_FILES: Final = 2 * _BACKLOG  # for our own, and for connections that are being refused
 
 
 class Server:
@@ -99,6 +99,7 @@ class Server:
 
     async def _start(self) -> None:
         loop, undo = asyncio.get_running_loop(), self._undo
+        _allow_open_files(self._config.limits.connections + MOST_CONNECTIONS + _SPARE_FILES)
         engine = self._engine = self._make_engine()
         engine.on_failure = self.request_stop
         engine.ports = make_ports(engine)
@@ -120,10 +121,7 @@ class Server:
         undo.callback(asyncio.create_task(self._poll()).cancel)
         for name, make in factories.items():
             undo.callback((await loop.create_server(make, sock=sockets[name].dup(), backlog=_BACKLOG)).close)
-        runner = web.AppRunner(make_app(engine, self._info), access_log=None, shutdown_timeout=0.5)
-        await runner.setup()
-        undo.push_async_callback(runner.cleanup)
-        await web.SockSite(runner, sockets["control"].dup()).start()
+        await undo.enter_async_context(serve_control(engine, self._info, sockets["control"].dup()))
         for bound in sockets.values():
             bound.close()
         self._write_ready_file()
@@ -226,3 +224,12 @@ class Server:
         if engine.failure is None:
             self._journal.finish()
         log.info("stopped", session=engine.core.session)
+
+
+def _allow_open_files(wanted: int) -> None:
+    """The usual soft limit of 1,024 is below our own on connections."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if soft != resource.RLIM_INFINITY and soft < wanted:
+        with suppress(ValueError, OSError):
+            allowed = wanted if hard == resource.RLIM_INFINITY else min(wanted, hard)
+            resource.setrlimit(resource.RLIMIT_NOFILE, (allowed, hard))

@@ -88,6 +88,7 @@ class SessionHours(msgspec.Struct, frozen=True):
 class Limits(msgspec.Struct, frozen=True):
     packet_bytes: Annotated[int, Meta(ge=64, le=65_535)] = 8192
     fix_message_bytes: Annotated[int, Meta(ge=256, le=1 << 24)] = 65_536
+    fix_gap_bytes: Positive = 4 << 20
     connections: Positive = 2048
     pending_logins: Positive = 512
     messages_per_second: Positive = 5_000_000

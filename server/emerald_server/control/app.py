@@ -9,12 +9,13 @@ import msgspec
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from emerald_server.control import books, day, faults, listing, markets, settings, trades
+from emerald_server.control import books, day, faults, listing, markets, mei, settings, trades
 from emerald_server.control.guard import check_request
 from emerald_server.control.openapi import describe
 from emerald_server.control.routing import ApiError, Call, Route, Routes
 from emerald_server.engine.engine import Engine
 from emerald_server.errors import ServerError
+from emerald_server.fix.routes import routes as fix_routes
 from emerald_server.market.terms import Reason, Refusal
 
 ROUTES: Final = Routes(
@@ -25,6 +26,8 @@ ROUTES: Final = Routes(
         *settings.routes,
         *books.routes,
         *trades.routes,
+        *mei.routes,
+        *fix_routes,
         *faults.routes,
     ]
 )

@@ -16,6 +16,7 @@ from emerald_server.logs import log
 _HIGH_WATER: Final = 256 << 10
 _BLOCKS_A_TURN: Final = 4
 _LINGER_NS: Final = SECOND_NS
+_DAWDLING_NS: Final = SECOND_NS
 
 
 class Connection(asyncio.Protocol):
@@ -70,7 +71,7 @@ class Connection(asyncio.Protocol):
 
     def admit(self, login: Login) -> None:
         self.login = login
-        self.engine.pending_logins -= 1
+        del self.engine.pending_logins[self]
         self.engine.faults.admitted(self)
 
     def write(self, data: bytes) -> None:
@@ -115,13 +116,16 @@ class Connection(asyncio.Protocol):
         self.local = (transport.get_extra_info("sockname") or ("", 0))[:2]
         engine, limits = self.engine, self.engine.config.limits
         engine.connections[self] = None
-        engine.pending_logins += 1
+        engine.pending_logins[self] = now_ns = engine.monotonic_ns()
         for tap in engine.taps:
             tap.opened(self)
         if len(engine.connections) > limits.connections:
             self.dismiss(f"too many connections: the limit is {limits.connections}")
-        elif engine.pending_logins > limits.pending_logins:
-            self.dismiss(f"too many logins pending: the limit is {limits.pending_logins}")
+        elif len(engine.pending_logins) > limits.pending_logins:
+            # One that dawdles makes room, so that idle connections cannot lock everyone else out.
+            oldest, since_ns = next(iter(engine.pending_logins.items()))
+            refused = oldest if now_ns - since_ns >= _DAWDLING_NS else self
+            refused.dismiss(f"too many logins pending: the limit is {limits.pending_logins}")
         if self.ended:
             self.transport.close()
 
@@ -188,7 +192,7 @@ class Connection(asyncio.Protocol):
         self.ended = True
         log.debug("connection ended", **self.describe(), reason=reason)
         if self.login is None:
-            self.engine.pending_logins -= 1
+            del self.engine.pending_logins[self]
         else:
             with suppress(ServerError):  # the engine has failed, and its restart will do this
                 self.logged_out(self.login)

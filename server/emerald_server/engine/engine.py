@@ -70,7 +70,7 @@ class Engine:
         self.ports: list[Port] = []
         self.taps: list[Tap] = []
         self.connections: dict[Connection, None] = {}  # in order of arrival
-        self.pending_logins = 0
+        self.pending_logins: dict[Connection, int] = {}  # and when each arrived
         self.failure: ServerError | None = None
         # Hooks
         self.set_timer: Callable[[int], None] = _ignore  # call `catch_up` at that time of the clock

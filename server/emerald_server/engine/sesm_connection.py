@@ -15,7 +15,7 @@ from emerald_server.engine.engine import Engine
 from emerald_server.logs import log
 from emerald_server.market.terms import NEVER
 
-_RUN_BYTES: Final = 16 << 10  # of requests in one turn of the loop, so that a flood does not hold up others
+_TURN_BYTES: Final = 16 << 10  # of input in one turn of the loop, so that a flood does not hold up others
 _MOST_AT_ONCE: Final = 8 * CHUNK_MESSAGES
 
 
@@ -30,8 +30,8 @@ class SesmConnection(Connection):
     def __init__(self, engine: Engine, port: str, login_timeout_ns: int = LOGIN_TIMEOUT_NS) -> None:
         super().__init__(engine, port)
         max_packet = engine.config.limits.packet_bytes
-        self._session = Session(Role.SERVER, engine.monotonic_ns(), login_timeout_ns, max_packet, _RUN_BYTES)
-        self._backlog: deque[Message] = deque()
+        self._session = Session(Role.SERVER, engine.monotonic_ns(), login_timeout_ns, max_packet, _TURN_BYTES)
+        self._backlog = b""
         self._is_paused = False
         self._next = 0  # the sequence to send next
         self._until = 0  # the last to send: NEVER while it is live
@@ -65,8 +65,9 @@ class SesmConnection(Connection):
     # Receiving
 
     def receive(self, data: bytes) -> None:
-        self._backlog.extend(self._session.receive(data, self.engine.monotonic_ns()))
-        self._work()
+        self._backlog += data
+        if not self._is_paused:
+            self._work()
 
     def tick(self, now_ns: int) -> None:
         if self._backlog:  # it is we who are not reading
@@ -79,24 +80,23 @@ class SesmConnection(Connection):
             self.write(heartbeat)
 
     def _work(self) -> None:
-        backlog = self._backlog
-        while backlog and not self.ended:
-            packet = backlog.popleft()
+        if self.ended:
+            return
+        data, self._backlog = self._backlog[:_TURN_BYTES], self._backlog[_TURN_BYTES:]
+        for packet in self._session.receive(data, self.engine.monotonic_ns()):
             try:
                 self._handle(packet)
             except DecodeError as error:
                 self._fault(sesm.BAD_PACKET, str(error))
-            if isinstance(packet, Run):
-                break
-        if self.ended:
-            backlog.clear()
-        elif backlog:
+            if self.ended:
+                self._backlog = b""
+                return
+        if self._backlog:
             self._is_paused = True
             self.transport.pause_reading()
             self.soon(self._work)
         elif self._is_paused:
             self._is_paused = False
-            self._session.received_ns = self.engine.monotonic_ns()
             self.transport.resume_reading()
 
     def _handle(self, packet: Message) -> None:

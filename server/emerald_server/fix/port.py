@@ -11,7 +11,7 @@ from emerald_protocol.fix.dictionary import Message
 from emerald_protocol.fix.fields import FIELDS
 from emerald_protocol.fix.line import Line, MemoryStore
 from emerald_protocol.fix.resend import resend
-from emerald_protocol.fix.session import MAX_GAP_BYTES, Session, State
+from emerald_protocol.fix.session import Session, State
 from emerald_protocol.fix.times import format_timestamp
 from emerald_server.config.members import Login
 from emerald_server.core.hours import SECOND_NS
@@ -68,7 +68,7 @@ class FixConnection(Connection):
             (interfaces.ORDERS if port == ORDERS else interfaces.DROP_COPY).requests,
             owner.engine.monotonic_ns(),
             config.limits.fix_message_bytes,
-            MAX_GAP_BYTES,
+            config.limits.fix_gap_bytes,
             config.fix.sending_time_s,
         )
         self._is_real = owner.engine.clock.name == "real"
