@@ -8,6 +8,7 @@ from emerald_clients.control import DEFAULT_URL, Control, Info, Marks
 from emerald_clients.errors import Disconnected, ExchangeError
 from emerald_clients.feeds.handler import Feeds
 from emerald_clients.member.desk import Way
+from emerald_clients.member.fix import FixTransport
 from emerald_clients.member.member import Member
 
 _SETTLE_TIMEOUT_S: Final = 20
@@ -15,6 +16,8 @@ _SETTLE_TIMEOUT_S: Final = 20
 # A member's ways to one engine, by the names that `via` takes.
 VIA: Final[dict[str, Callable[[Info], list[Way]]]] = {
     "binary": lambda info: [info.orders],
+    # A mass cancel goes by the binary connection, which reaches the orders of both.
+    "fix": lambda info: [FixTransport(info.fix or "", mass_cancels=False), info.orders],
 }
 
 

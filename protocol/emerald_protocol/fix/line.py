@@ -31,6 +31,10 @@ class MemoryStore:
         self._messages.append(message)
         self.last += 1
 
+    def restart_after(self, last: int) -> None:
+        self._messages.clear()
+        self.last = last
+
     def read(self, first: int, last: int) -> list[bytes]:
         lost = self.last - len(self._messages)
         if first <= lost:

@@ -63,7 +63,8 @@ class DropCopy:
             subject = reports.stock_subject(trade.underlying, _SIDES[side], details.order_capacity.strip())
         else:
             subject = reports.series_subject(self._core.exchange.series[trade.product_id], _SIDES[side])
-            subject += encode(OpenClose=_open_close(ticket), ClientID=details.clearing_mpid or ticket.mpid)
+            open_close = details.open_close or _open_close(ticket)
+            subject += encode(OpenClose=open_close, ClientID=details.clearing_mpid or ticket.mpid)
         if ticket.is_complex:
             ref_id = details.leg_reference_id or self._leg_number(ticket.security_id, trade.product_id)
             subject += encode(MultiLegReportingType=2, LegRefID=ref_id)

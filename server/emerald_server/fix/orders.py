@@ -45,6 +45,10 @@ class Order(msgspec.Struct, gc=False, array_like=True):
     earlier_names: tuple[str, ...] = ()
     is_named: bool = True  # False for the further allocations of a cross's contra side
 
+    @property
+    def open_close(self) -> str:
+        return self.terms.partition("\x0177=")[2][:1]
+
 
 class Orders:
     """Of a finished order, only its names stay in memory, with the place on disk of its last report."""
@@ -98,9 +102,9 @@ class Orders:
         if order is None:
             return None
         leg = next((leg for leg in order.legs if leg.product_id == product_id), None)
-        ref_id = "" if leg is None else leg.ref_id
+        ref_id, open_close = ("", order.open_close) if leg is None else (leg.ref_id, leg.open_close)
         if (given := order.clearing) is None:
-            return Details(order.name, order.day, ref_id)
+            return Details(order.name, order.day, ref_id, open_close=open_close)
         return Details(
             order.name,
             order.day,
@@ -113,6 +117,7 @@ class Orders:
             billing_mpid=given.get("BillingMPID", ""),
             clearing_mpid=given.get("ClientID", ""),
             order_capacity=given.get("OrderCapacity", " "),
+            open_close=open_close,
         )
 
     def start_session(self, reset: bool) -> None:
