@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from emerald_clients.clearing import ClearingDrop
     from emerald_clients.control import Control
     from emerald_clients.errors import ControlError, Disconnected, ExchangeError, LoginRefused, Overrun
     from emerald_clients.exchange import Exchange
@@ -11,6 +12,7 @@ if TYPE_CHECKING:
     from emerald_clients.feeds.updates import Auction, OpenOrder, Sale, Top, Update
     from emerald_clients.instruments import Series, Stock, Strategy
     from emerald_clients.member.binary import BinaryTransport
+    from emerald_clients.member.fix import FixTransport
     from emerald_clients.member.member import Member
     from emerald_clients.member.orders import Cancelled, Fill, Order, Protection, Rejected
 
@@ -18,6 +20,7 @@ __all__ = [
     "Auction",
     "BinaryTransport",
     "Cancelled",
+    "ClearingDrop",
     "Control",
     "ControlError",
     "Disconnected",
@@ -25,6 +28,7 @@ __all__ = [
     "ExchangeError",
     "Feeds",
     "Fill",
+    "FixTransport",
     "LoginRefused",
     "Member",
     "OpenOrder",
@@ -43,7 +47,7 @@ __all__ = [
 # Imported on first use, so that a command pays only for what it needs.
 _MODULES = (
     *("errors", "instruments", "member.orders", "feeds.updates", "control"),
-    *("member.binary", "member.member", "feeds.handler", "exchange"),
+    *("member.binary", "member.member", "member.fix", "feeds.handler", "clearing", "exchange"),
 )
 
 

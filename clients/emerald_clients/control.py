@@ -43,6 +43,7 @@ class Info(msgspec.Struct, frozen=True):
     drop_copy: str | None = None
     clearing: str | None = None
     engine: Share = Share()
+    pid: int = 0
 
 
 class Marks(msgspec.Struct, frozen=True):
@@ -52,6 +53,7 @@ class Marks(msgspec.Struct, frozen=True):
     feeds: dict[str, int]
     logins: dict[str, int]
     fix: dict[str, int] = {}
+    drop_copy: dict[str, int] = {}
     clearing: dict[str, int] = {}
     feed_sessions: dict[str, int] = {}  # a feed may have started a session of its own
     asked_ns: int = 0  # on this machine's monotonic clock

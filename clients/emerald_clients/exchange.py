@@ -2,8 +2,9 @@
 
 import asyncio
 from collections.abc import Callable, Collection, Sequence
-from typing import Final, Self
+from typing import Final, Protocol, Self, TypeVar
 
+from emerald_clients.clearing import ClearingDrop
 from emerald_clients.control import DEFAULT_URL, Control, Info, Marks
 from emerald_clients.errors import Disconnected, ExchangeError
 from emerald_clients.feeds.handler import Feeds
@@ -21,6 +22,17 @@ VIA: Final[dict[str, Callable[[Info], list[Way]]]] = {
 }
 
 
+class _Client(Protocol):
+    async def __aenter__(self) -> object: ...
+
+    async def catch_up(self, *marks: Marks) -> None: ...
+
+    async def close(self) -> None: ...
+
+
+_C = TypeVar("_C", bound=_Client)
+
+
 class Exchange:
     """One engine's control URL, or a list of several. Everything that it opens is closed with it."""
 
@@ -34,7 +46,7 @@ class Exchange:
         self.engines: list[Info] = []
         self.members: dict[str, Member] = {}
         self._via = via
-        self._feeds: list[Feeds] = []
+        self._attached: list[_Client] = []
         self._logging_in = asyncio.Lock()
 
     async def __aenter__(self) -> Self:
@@ -74,10 +86,15 @@ class Exchange:
         """A new, synchronised handler of the named feeds (none: all four)."""
         return await self.attach(Feeds(self.engines, *names))
 
-    async def attach(self, feeds: Feeds) -> Feeds:
-        """Open a handler that was made with other options."""
-        self._feeds.append(await feeds.__aenter__())
-        return feeds
+    async def clearing(self, username: str) -> ClearingDrop:
+        """A firm's Clearing Trade Drop at the first engine."""
+        return await self.attach(ClearingDrop(username, self.info.clearing or ""))
+
+    async def attach(self, client: _C) -> _C:
+        """Open a client that was made with other options. It is settled and closed with the rest."""
+        await client.__aenter__()
+        self._attached.append(client)
+        return client
 
     async def settle(self, *, without: Collection[str] = ()) -> Marks:
         """Wait until the clients, but for the members named, have all that has been sent so far."""
@@ -98,17 +115,17 @@ class Exchange:
         await self.settle()
 
     async def reset(self, *, bare: bool = False) -> None:
-        """Close the members and feed handlers, and start a new session on empty books."""
+        """Close the clients, and start a new session on empty books."""
         await self.disconnect()
         for control in self.controls:
             await control.reset(bare=bare)
         await self._read_info()
 
     async def disconnect(self) -> None:
-        """Close the members and feed handlers."""
+        """Close the members, and all that is attached."""
         clients = self._clients()
         self.members.clear()
-        self._feeds.clear()
+        self._attached.clear()
         await asyncio.gather(*(client.close() for _, client in clients))
 
     async def _read_info(self) -> None:
@@ -116,5 +133,5 @@ class Exchange:
         if len({info.engine.index for info in self.engines}) < len(self.engines):
             raise ExchangeError("two of those engines have the same engine.index, so their ids would clash")
 
-    def _clients(self) -> list[tuple[str, Member | Feeds]]:
-        return [*self.members.items(), *(("a feed handler", feeds) for feeds in self._feeds)]
+    def _clients(self) -> list[tuple[str, _Client]]:
+        return [*self.members.items(), *((type(one).__name__, one) for one in self._attached)]

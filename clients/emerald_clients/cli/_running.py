@@ -6,12 +6,15 @@ import signal
 from collections.abc import AsyncIterator, Coroutine
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from enum import StrEnum
-from typing import Any, Final, TypeVar
+from pathlib import Path
+from typing import Annotated, Any, Final, TypeVar
 
 import typer
 import uvloop
 
 from emerald_clients.cli._exits import refuse
+from emerald_clients.cli.serve import Clock
+from emerald_clients.control import DEFAULT_URL
 from emerald_clients.errors import ExchangeError
 from emerald_clients.exchange import Exchange
 
@@ -19,15 +22,19 @@ T = TypeVar("T")
 
 INTERRUPTED: Final = 130
 
+TargetsOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--target",
+        metavar="URL",
+        help=f"The control API, by default {DEFAULT_URL}. Repeat it for each engine.",
+    ),
+]
+
 
 class Via(StrEnum):
     BINARY = "binary"
     FIX = "fix"
-
-
-class Clock(StrEnum):
-    MANUAL = "manual"
-    REAL = "real"
 
 
 def run_to_end(work: Coroutine[Any, Any, T]) -> T:
@@ -50,12 +57,12 @@ async def until_stopped(work: Coroutine[Any, Any, None]) -> None:
 
 
 @asynccontextmanager
-async def own_server(clock: Clock) -> AsyncIterator[str]:
+async def own_server(clock: Clock, config_file: Path | None = None) -> AsyncIterator[str]:
     """A server in this process, on free ports with unicast feeds. It gives the control URL."""
     from emerald_server import Server, ServerError, load_config
 
-    config = load_config(overrides=["feeds.mode=unicast"])
     try:
+        config = load_config(config_file, ["feeds.mode=unicast"])
         async with Server(config, clock=clock.value, free_ports=True) as server:
             yield server.info["control"]
     except ServerError as error:

@@ -7,7 +7,8 @@ from typing import Annotated, Final
 import typer
 
 from emerald_clients.cli._exits import BAD_INPUT, CHECK_FAILED, refuse
-from emerald_clients.cli._running import Clock, Via, exchange_at, printable, run_to_end
+from emerald_clients.cli._running import Via, exchange_at, printable, run_to_end
+from emerald_clients.cli.serve import Clock
 from emerald_clients.errors import ExchangeError
 from emerald_clients.scenario.junit import junit_xml
 from emerald_clients.scenario.parser import BUNDLED, find, load

@@ -144,15 +144,15 @@ class Parser:
         statement = self._statement(words)
         words.end()
         if label:
-            statement = self._labelled(statement, label)
+            statement = self.label(statement, label)
         if isinstance(statement, s.ListSeries | s.ListStock | s.Define):
             self.instruments[statement.name.casefold()] = statement
         return statement
 
-    def forget(self, statement: Statement) -> None:
-        """Take back the names that a statement defined."""
-        self.instruments = {key: one for key, one in self.instruments.items() if one is not statement}
-        self.labels = {key: one for key, one in self.labels.items() if one is not statement}
+    def forget(self, *statements: Statement | None) -> None:
+        """Take back the names that these statements defined."""
+        self.instruments = {key: one for key, one in self.instruments.items() if one not in statements}
+        self.labels = {key: one for key, one in self.labels.items() if one not in statements}
 
     def _statement(self, words: Words) -> Statement:
         first = words.take(LABEL, "a statement")
@@ -170,7 +170,7 @@ class Parser:
             f"{first!r} is not a statement{suggestion(first, ['title', 'source', *self.statements])}"
         )
 
-    def _labelled(self, statement: Statement, label: str) -> Statement:
+    def label(self, statement: Statement, label: str) -> s.Action:
         if not isinstance(statement, _Labelled):
             raise ValueError("only an order, a quote or a strategy takes a label")
         earlier = self.labels.get(label.casefold())

@@ -22,6 +22,7 @@ class Result:
     step: Step | None = None  # the one that failed
     problems: tuple[Problem, ...] = ()
     is_mistake: bool = False  # the fault is the file's: the step could not be carried out
+    was_late: bool = False  # the real clock had run well ahead of the scenario
 
     @property
     def passed(self) -> bool:
@@ -63,9 +64,10 @@ async def play(scenario: Scenario, stage: Stage) -> Result:
             )
             problems = [Problem(step.line, str(error))]
         if problems:
-            if stage.exchange.info.clock == "real" and stage.lag_ms >= _NOTABLE_LAG_MS and not is_mistake:
+            was_late = stage.exchange.info.clock == "real" and stage.lag_ms >= _NOTABLE_LAG_MS
+            if was_late and not is_mistake:
                 problems.append(
                     Problem(step.line, f"the real clock was {stage.lag_ms} ms ahead of the scenario")
                 )
-            return Result(scenario, time.monotonic() - start, step, tuple(problems), is_mistake)
+            return Result(scenario, time.monotonic() - start, step, tuple(problems), is_mistake, was_late)
     return Result(scenario, time.monotonic() - start)

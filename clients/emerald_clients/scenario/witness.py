@@ -120,7 +120,9 @@ class Witness:
         totals: Counter[tuple[str, int]] = Counter()
         for fill in fills:
             totals[self.names.of_order(fill.order), fill.price] += fill.size
-        return [Event(s.ExpectFill(name, Level(size, price))) for (name, price), size in totals.items()]
+        return [
+            Event(s.ExpectFill(name, Level(size, price))) for (name, price), size in sorted(totals.items())
+        ]
 
     def _cancel_events(self) -> list[Event]:
         totals: Counter[tuple[str, tuple[str, ...], bool]] = Counter()
