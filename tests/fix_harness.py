@@ -1,4 +1,4 @@
-"""Bare FIX for tests: messages written as text, with | for the delimiter, and a peer with no session logic."""
+"""Bare FIX for tests: messages as text, with | for the delimiter, and a peer with no session logic."""
 
 import asyncio
 import time
