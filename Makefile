@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install run test lint clean
+.PHONY: install run test lint docs soak clean
 
 install: .venv/installed
 
@@ -21,6 +21,12 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: install
+	$(BIN)/python -m emerald_clients.export.reference docs/interfaces
+
+soak: install
+	EMERALD_SOAK_SEEDS=2000 $(BIN)/pytest tests/end_to_end/test_simulation.py
 
 clean:
 	rm -rf .venv build dist

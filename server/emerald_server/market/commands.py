@@ -128,6 +128,13 @@ class SetSettings(Command, frozen=True):
     overrides: dict[str, Settings] = {}
 
 
+class SetLimits(Command, frozen=True):
+    """What one MPID may hold, and create in a day. More is rejected with RISK_LIMIT."""
+
+    open_orders: int
+    strategies: int
+
+
 class SetAwayMarket(Command, frozen=True):
     """One away exchange's market in a series. None is an empty side."""
 

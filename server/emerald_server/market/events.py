@@ -15,7 +15,7 @@ from emerald_server.market.instruments import Leg, Series
 from emerald_server.market.terms import AuctionType, Condition, Phase, Reason, TradeType
 
 
-class Event(msgspec.Struct, frozen=True, gc=False, tag=True):
+class Event(msgspec.Struct, frozen=True, gc=False, tag=True, tag_field="event"):
     pass
 
 
@@ -163,7 +163,7 @@ class Top(msgspec.Struct, frozen=True, gc=False):
 
 
 class TopChanged(Event, frozen=True):
-    """At most one for each book and command. A side that did not change is None."""
+    """At most one for each book and event. A side that did not change is None."""
 
     is_complex: bool
     security_id: int
@@ -182,14 +182,19 @@ class AuctionStarted(Event, frozen=True):
     imbalance: int
     mpid: str  # empty unless the order is attributable
     deadline_ns: int
+    initiator_order_id: int = 0
+    last_order_id: int = 0  # the highest given out before it started
 
 
 class AuctionEnded(Event, frozen=True):
-    """It comes before the auction's trades. No feed carries it."""
+    """It comes before the auction's trades. No feed carries it. Its fields are `AuctionStarted`'s."""
 
     type: AuctionType
     security_id: int
     event_id: int
+    side: int = 0
+    initiator_order_id: int = 0
+    last_order_id: int = 0
 
 
 class OpeningImbalance(Event, frozen=True):
@@ -208,3 +213,26 @@ class PhaseChanged(Event, frozen=True):
     underlying: str
     phase: Phase
     previous: Phase
+
+
+# Explanations
+
+
+class Share(msgspec.Struct, frozen=True, gc=False):
+    order_id: int
+    mpid: str
+    counted: int  # the size that it counted for
+    allocated: int
+
+
+class Note(Event, frozen=True):
+    """Why the events that follow happen. Only while the exchange is explaining."""
+
+    rule: str  # a key of `paragraphs.PARAGRAPHS`
+    text: str
+    order_ids: tuple[int, ...]  # whose story it is part of; "it" in the text is the first
+    event_id: int  # the auction whose story it is part of, or 0
+    markets: dict[
+        str, tuple[int | None, int | None]
+    ]  # at that moment, if they matter; named as in `BookView`
+    shares: tuple[Share, ...] = ()  # one tier of an allocation

@@ -83,7 +83,7 @@ class Condition(Enum):
     WIDE_MARKET = "wide-market"
     LEG_AUCTION = "leg-auction"
     AUCTION = "auction"
-    SIMPLE_PROTECTION = "simple-protection"  # the book is crossed only outside the icEBBO
+    SIMPLE_PROTECTION = "simple-protection"  # cToM has it, but managed prices (5.6) never leave cause for it
     LEG_PROTECTION = "leg-protection"  # the book is locked or crossed, but has no leg prices (4)
 
 
@@ -135,6 +135,7 @@ class Reason(Enum):
     POST_ONLY = "post-only"
     SESSION_END = "session-end"
     DISCONNECT = "disconnect"
+    SINGLE_SIDE = "single-side"  # only for quotes in series and eQuotes, so only on MEI
 
 
 class Refusal(Exception):

@@ -25,3 +25,10 @@ class BookView(msgspec.Struct, frozen=True):
     # Bid and offer by name: "nbbo" for a series; "dcebbo", "icebbo" and "cnbbo" for a strategy.
     markets: dict[str, tuple[int | None, int | None]]
     auction: AuctionStarted | None
+
+
+class Census(msgspec.Struct, frozen=True):
+    series: int
+    strategies: int
+    open_orders: int  # quotes in series aside
+    auctions: int
