@@ -7,7 +7,7 @@ from emerald_protocol.fix import interfaces
 from emerald_protocol.fix.codec import Framer, frame
 from emerald_protocol.fix.dictionary import parse
 from emerald_protocol.fix.times import format_timestamp
-from tests.harness import PATIENCE_S, address
+from tests.harness import PATIENCE_S, Control, address
 
 TRANSACT_TIME = "60=20300102-15:00:00.000"
 LOW = "55=XYZ|200=203003|205=15|201=1|202=50"
@@ -54,6 +54,29 @@ def multileg(name, changes="", legs=None):
     return "|".join([own, f"555={len(legs)}", *legs])
 
 
+def allocation(size, origin, more=""):
+    return f"80={size}|{more}|204={origin}|9946=BD1".replace("||", "|")
+
+
+def cross(name, changes="", contras=None):
+    """A PRIME to buy 50 of the 50 call at 3.10. The contra side's ClOrdID is the name and a c."""
+    contras = contras or [allocation(50, 1, "77=O")]
+    own = amend(f"548={name}|549=2|38=50|40=2|44=3.10|{TRANSACT_TIME}|167=OPT|{LOW}", changes)
+    agency = f"54=1|11={name}|78=1|{allocation(50, 0, '77=O')}"
+    return "|".join([own, "552=2", agency, f"54=2|11={name}c|78={len(contras)}", *contras])
+
+
+def multileg_cross(name, changes=""):
+    """A cPRIME to buy 50 of the 50/55 call spread at 1.50."""
+    own = amend(f"548={name}|549=2|38=50|40=2|44=1.50|{TRANSACT_TIME}", changes)
+    sides = f"73=2|11={name}|78=1|{allocation(50, 0)}|11={name}c|78=1|{allocation(50, 1)}"
+    return f"{own}|{sides}|555=2|{option_leg(50, 1, 'low')}|9564=C|{option_leg(55, 2, 'high')}"
+
+
+def cancel(name, target, more=""):
+    return f"11={name}|41={target}|{TRANSACT_TIME}|{more}"
+
+
 class FixPeer:
     """One connection. Every message that it reads must be sound by the interface's declarations."""
 
@@ -78,6 +101,14 @@ class FixPeer:
 
     def request(self, type, text, mpid=None):
         self.send(type, f"50={mpid or self.name}|{text}")
+
+    def request_many(self, type, texts):
+        """In one write."""
+        first, self.sequence = self.sequence + 1, self.sequence + len(texts)
+        numbered = enumerate(texts, start=first)
+        self.writer.write(
+            b"".join(write(type, at, f"50={self.name}|{text}", self.name) for at, text in numbered)
+        )
 
     async def ask(self, type, text, mpid=None):
         self.request(type, text, mpid)
@@ -112,3 +143,20 @@ class FixPeer:
 
     def close(self):
         self.writer.transport.abort()
+
+
+async def list_series(server, underlying="XYZ"):
+    """Lists the 50 and 55 calls."""
+    control = Control(server.info)
+    series = [
+        {"underlying": underlying, "expiry": "2030-03-15", "right": "C", "strike": k} for k in ("50", "55")
+    ]
+    return await control.post("/v1/series", series)
+
+
+async def make_markets(peer):
+    """100 each way: 3.00 x 3.20 in the 50 call and 1.50 x 1.70 in the 55, so 1.30 x 1.70 for the spread."""
+    for name, terms in enumerate(
+        ["54=1|44=3.00", "54=2|44=3.20", "54=1|44=1.50|202=55", "54=2|44=1.70|202=55"]
+    ):
+        check(await peer.ask("D", single(f"market{name}", f"38=100|204=4|77=|{terms}")), "150=0")

@@ -50,8 +50,10 @@ class Instruments:
 
     def underlying(self, symbol: str) -> str:
         """Of a class. A symbol that is no class is left for the market to judge."""
-        listing = self._core.exchange.series.values()
-        return next((series.underlying for series in listing if series.symbol == symbol), symbol)
+        listed = self._core.exchange.phases()
+        if symbol in listed:
+            return symbol
+        return next((name for name in listed if symbol in (name[:6], f"{name[:5]}7")), symbol)
 
     def legs(self, entries: list[Block], capacity: str | None, contra: bool = False) -> Legs:
         """As written or, for the `contra` side of a cross, the other way round."""
