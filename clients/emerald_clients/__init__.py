@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from emerald_clients.exchange import Exchange
     from emerald_clients.feeds.handler import Feeds
     from emerald_clients.feeds.updates import Auction, OpenOrder, Sale, Top, Update
+    from emerald_clients.fix.drop_copy import DropCopy
     from emerald_clients.instruments import Series, Stock, Strategy
     from emerald_clients.member.binary import BinaryTransport
     from emerald_clients.member.fix import FixTransport
@@ -24,6 +25,7 @@ __all__ = [
     "Control",
     "ControlError",
     "Disconnected",
+    "DropCopy",
     "Exchange",
     "ExchangeError",
     "Feeds",
@@ -47,7 +49,15 @@ __all__ = [
 # Imported on first use, so that a command pays only for what it needs.
 _MODULES = (
     *("errors", "instruments", "member.orders", "feeds.updates", "control"),
-    *("member.binary", "member.member", "member.fix", "feeds.handler", "clearing", "exchange"),
+    *(
+        "member.binary",
+        "member.member",
+        "member.fix",
+        "feeds.handler",
+        "clearing",
+        "fix.drop_copy",
+        "exchange",
+    ),
 )
 
 

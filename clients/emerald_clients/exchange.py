@@ -8,6 +8,7 @@ from emerald_clients.clearing import ClearingDrop
 from emerald_clients.control import DEFAULT_URL, Control, Info, Marks
 from emerald_clients.errors import Disconnected, ExchangeError
 from emerald_clients.feeds.handler import Feeds
+from emerald_clients.fix.drop_copy import DropCopy
 from emerald_clients.member.desk import Way
 from emerald_clients.member.fix import FixTransport
 from emerald_clients.member.member import Member
@@ -89,6 +90,10 @@ class Exchange:
     async def clearing(self, username: str) -> ClearingDrop:
         """A firm's Clearing Trade Drop at the first engine."""
         return await self.attach(ClearingDrop(username, self.info.clearing or ""))
+
+    async def drop_copy(self, comp_id: str) -> DropCopy:
+        """A firm's FIX drop copy at the first engine."""
+        return await self.attach(DropCopy(comp_id, self.info.drop_copy or ""))
 
     async def attach(self, client: _C) -> _C:
         """Open a client that was made with other options. It is settled and closed with the rest."""

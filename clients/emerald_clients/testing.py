@@ -17,6 +17,7 @@ from emerald_clients.cli.serve import Clock
 from emerald_clients.control import Control
 from emerald_clients.exchange import Exchange
 from emerald_clients.feeds.handler import Feeds
+from emerald_clients.fix.drop_copy import DropCopy
 from emerald_clients.instruments import Instrument, Stock
 from emerald_clients.member.member import Member
 from emerald_clients.scenario import runner
@@ -125,6 +126,6 @@ class Blocking:
         result = self._simulator.call(function, *arguments, **options)
         return (
             Blocking(result, self._simulator)
-            if isinstance(result, Control | Member | Feeds | ClearingDrop)
+            if isinstance(result, Control | Member | Feeds | ClearingDrop | DropCopy)
             else result
         )

@@ -1,0 +1,142 @@
+import asyncio
+
+import pytest
+
+from emerald_clients import (
+    BinaryTransport,
+    Cancelled,
+    Disconnected,
+    Exchange,
+    LoginRefused,
+    Member,
+    Protection,
+    Rejected,
+)
+from tests.stories import list_spread
+
+
+async def test_an_order_is_filled_when_its_auction_ends(exchange, spread):
+    low, high, vertical = spread
+    auctions = (await exchange.feeds("ais")).auctions()
+    buyer, maker = await exchange.member("BD1"), await exchange.member("MM1")
+    order = await buyer.buy(vertical, 10, "2.10", auction=True)
+    auction = await anext(auctions)
+    response = await maker.sell(
+        auction.instrument, 10, auction.price, response_to=auction.event_id, kind="equote"
+    )
+    await exchange.advance(200)
+    for done in (await buyer.finished(order), await maker.finished(response)):
+        (fill,) = done.fills
+        assert (fill.size, fill.price, fill.event_id) == (10, 21_000, auction.event_id)
+        assert {leg.instrument for leg in fill.legs} == {low, high}
+
+
+async def test_a_rejection_is_raised_with_its_reason_and_leaves_nothing_open(exchange, spread):
+    member = await exchange.member("BD1")
+    with pytest.raises(Rejected) as caught:
+        await member.buy(spread[2], 1, "2.005")
+    assert caught.value.reason == "bad-price" and member.open_orders == []
+
+
+async def test_a_float_price_and_an_unknown_option_are_refused(exchange, spread):
+    member = await exchange.member("BD1")
+    with pytest.raises(TypeError, match=r'write "2\.1"'):
+        await member.buy(spread[2], 1, 2.1)
+    with pytest.raises(TypeError, match="no option 'auctoin'"):
+        await member.buy(spread[2], 1, "2.10", auctoin=True)
+
+
+async def test_a_replace_counts_fills_and_a_cancel_takes_the_rest(exchange, spread):
+    buyer, seller = await exchange.member("BD1"), await exchange.member("BD2")
+    order = await buyer.buy(spread[0], 10, "3.10")
+    await seller.sell(spread[0], 4, "3.10")
+    await buyer.replace(order, 7, "3.05")
+    assert (order.filled, order.left, order.price) == (4, 3, 30_500)
+    await buyer.cancel(order)
+    assert (order.left, order.cancellation.size, order.cancellation.reason) == (0, 3, "requested")
+
+
+async def test_a_fill_that_came_during_a_cut_is_replayed_once(exchange, spread):
+    buyer, seller = await exchange.member("BD1"), await exchange.member("BD2")
+    order = await buyer.buy(spread[0], 10, "3.10")
+    await exchange.control.inject("stall", member="BD1")
+    await seller.sell(spread[0], 4, "3.10")
+    await exchange.control.inject("cut", member="BD1")
+    assert order.filled == 0
+    await exchange.control.lift()
+    await exchange.settle()
+    assert [fill.size for fill in order.fills] == [4] and order.left == 6
+
+
+@pytest.mark.parametrize(("fault", "terms"), [("stall", {}), ("delay-reports", {"ms": 60_000})])
+async def test_an_order_is_entered_once_whether_the_cut_lost_it_or_its_answer(fault, terms, exchange, spread):
+    member, control = await exchange.member("BD1"), exchange.control
+    await control.inject(fault, member="BD1", **terms)
+    entering = asyncio.create_task(member.buy(spread[0], 10, "3.10"))
+    await control.sync()
+    await control.inject("cut", member="BD1")
+    await control.lift()
+    assert (await entering).left == 10
+    assert (await control.book(spread[0]))["bid"]["size"] == 10
+
+
+async def test_a_market_maker_is_told_that_a_cut_purged_its_quotes(exchange, spread):
+    maker, reports = await exchange.member("MM9"), []
+    maker.listen(reports.append)
+    await exchange.control.inject("cut", member="MM9")
+    await exchange.settle()
+    assert [type(report) for report in reports] == [*[Cancelled] * 4, Protection]
+    assert (await exchange.control.book(spread[0]))["bid"] is None and maker.open_orders == []
+
+
+async def test_only_gtc_orders_are_still_open_the_next_day(exchange, spread):
+    member = await exchange.member("BD1")
+    await member.buy(spread[0], 1, "3.05")
+    lasting = await member.buy(spread[0], 2, "3.05", time_in_force="gtc")
+    for step in (exchange.control.close_market, exchange.control.next_day, exchange.control.open_market):
+        await step()
+        await exchange.settle()
+    assert member.open_orders == [lasting]
+    await (await exchange.member("BD2")).sell(spread[0], 2, "3.05")
+    assert (await member.finished(lasting)).filled == 2
+
+
+async def test_a_later_login_takes_no_client_id_twice(exchange, spread):
+    for _ in range(2):
+        async with Member("BD1", exchange.info.orders) as member:
+            await member.buy(spread[0], 1, "3.05")
+    assert (await exchange.control.book(spread[0]))["bid"]["size"] == 2
+
+
+async def test_a_refused_login_says_why(exchange):
+    with pytest.raises(LoginRefused, match="refused NOPE's login"):
+        await exchange.member("NOPE")
+
+
+async def test_a_member_gives_up_once_its_patience_is_spent(server, exchange, spread):
+    async with Member("BD1", BinaryTransport(exchange.info.orders, patience_s=0.05)) as member:
+        await server.stop()
+        with pytest.raises(Disconnected, match="BD1 lost its connection"):
+            await member.buy(spread[0], 1, "3.05")
+
+
+async def test_clients_route_by_underlying_over_several_engines(start_server):
+    shares = {"XYZ": 0, "BOLT": 1}
+    engines = [
+        await start_server("engine.count=2", f"engine.index={index}", f'engine.underlyings=["{name}"]')
+        for name, index in shares.items()
+    ]
+    async with Exchange([engine.info["control"] for engine in engines]) as exchange:
+        feeds, member = await exchange.feeds(), await exchange.member("BD1")
+        verticals = {name: (await list_spread(exchange, name))[2] for name in shares}
+        for name, index in shares.items():
+            await member.buy(verticals[name], index + 1, "2.00")
+            assert (await exchange.controls[index].book(verticals[name]))["bid"]["size"] == index + 1
+        await exchange.settle()
+        assert [feeds.top(vertical).bid.size for vertical in verticals.values()] == [1, 2]
+        await exchange.controls[0].reset()
+        await exchange.settle()
+        assert [order.instrument for order in member.open_orders] == [verticals["BOLT"]]
+        await member.cancel_all()
+        await exchange.settle()
+        assert member.open_orders == [] and not feeds.orders
