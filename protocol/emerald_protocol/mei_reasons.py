@@ -13,6 +13,8 @@ QUOTE_STATUS: Final = {
     "halted": "R",
     "risk-limit": "R",
     "closed": "C",
+    "bad-order": "A",
+    "single-side": "Y",
 }
 
 EQUOTE_STATUS: Final = {
@@ -29,6 +31,7 @@ EQUOTE_STATUS: Final = {
     "spread-limit": "J",
     "cmom": "1",
     "bad-order": "1",
+    "single-side": "Y",
 }
 
 # XN's reason is "S" but for these.

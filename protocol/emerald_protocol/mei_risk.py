@@ -9,8 +9,8 @@ from emerald_protocol.layout import Message
 class ArmSettingsRequest(Message, frozen=True):
     """Aggregate Risk Manager; may be sent at any time of day. ARM trips when the MPID's fills in the
     underlying during the last counting_period reach engagement_percentage of its quoted size (each fill's
-    share of its quote, summed: assumed). It then purges the quotes there and sends QP with reason R. The
-    exchange's default is 105% in 1000 ms (assumed).
+    share of its quote, summed: assumed). It then purges the quotes there and sends QP with reason R. It is
+    off until it is set.
     """
 
     code = b"AS"

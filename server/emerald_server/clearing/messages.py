@@ -186,4 +186,11 @@ def _timer_role(record: Record, ticket: NewOrder, order_id: int) -> str:
         return "I" if ticket.kind is Kind.AGENCY else "K"
     if auction is None or ticket.is_complex == (auction.type is AuctionType.PRIME):  # or it is a leg's
         return " "
-    return "R" if ticket.time_in_force is TimeInForce.AOC else " "
+    with_initiator = ticket.side == auction.side
+    if order_id == auction.initiator_order_id:
+        return "I"
+    if ticket.time_in_force is TimeInForce.AOC:
+        return "G" if with_initiator and ticket.is_complex else "R"
+    if order_id <= auction.last_order_id:
+        return "T" if with_initiator else "B"
+    return "J" if with_initiator else "A"

@@ -10,6 +10,7 @@ from emerald_protocol.prices import parse_price
 from emerald_server.config.series import check_underlying
 from emerald_server.control.routing import ApiError, Body, Call, Price, Routes
 from emerald_server.gateway.gateway import Gateway
+from emerald_server.market.risk_messages import LiftArm2
 from emerald_server.market.terms import Phase
 
 routes: Final = Routes()
@@ -17,6 +18,11 @@ routes: Final = Routes()
 
 class QuotingWindow(Body, frozen=True):
     live: bool
+
+
+class Hold(Body, frozen=True):
+    mpid: str
+    underlying: str = ""  # the hold on its whole firm
 
 
 class OpeningWidth(Body, frozen=True):
@@ -42,6 +48,12 @@ def quoting_window(call: Call, body: QuotingWindow) -> None:
     if call.exchange.phase is Phase.CLOSED:
         raise ApiError(409, "the market has closed")
     call.engine.submit(Gateway.name, "open-window" if body.live else "shut-window", 0, [])
+
+
+@routes.add("POST", "/v1/mei/lift-arm2")
+def lift_arm2(call: Call, body: Hold) -> None:
+    """Lifts ARM2's hold on an MPID in an underlying or, with none named, on its firm. It must still reset."""
+    call.engine.operate(LiftArm2(body.mpid.upper(), body.underlying.upper()))
 
 
 @routes.add("POST", "/v1/mei/opening-widths")

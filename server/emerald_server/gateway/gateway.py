@@ -10,6 +10,7 @@ from emerald_server.core.core import Core
 from emerald_server.core.notices import DayClosed, DayStarted
 from emerald_server.gateway.mei_reports import MeiReports
 from emerald_server.gateway.mei_requests import MeiRequests
+from emerald_server.gateway.mei_risk import MeiRisk
 from emerald_server.gateway.order_reports import OrderReports
 from emerald_server.gateway.order_requests import OrderRequests, Reader
 from emerald_server.gateway.sessions import Sessions
@@ -22,8 +23,9 @@ _Readers = dict[bytes, tuple[Layout, int, Reader]]  # by type code; the size is 
 
 
 class Gateway(Adapter):
-    """Its inputs: "connect" (with the application protocol), "requests", "excess" and "disconnect";
-    and the operator's "open-window", "shut-window" and "announce" (with messages for every login).
+    """Its inputs: "connect" (with the application protocol), "requests", "excess", "disconnect", and
+    "dismiss" when it is the exchange that stops, which leaves quotes in the books. The operator's:
+    "open-window", "shut-window" and "announce" (with messages for every login).
     """
 
     name = "orders"
@@ -34,7 +36,10 @@ class Gateway(Adapter):
         self.window = Window(self.sessions)
         self._orders = OrderReports(self.sessions)
         self._mei = MeiReports(self.sessions)
-        mei_readers = _by_code(MeiRequests(self.sessions, self._mei, self.window).readers())
+        self._risk = MeiRisk(self.sessions)
+        mei_readers = _by_code(
+            MeiRequests(self.sessions, self._mei, self.window).readers() | self._risk.readers()
+        )
         self._readers = {
             mei.INTERFACE.version: mei_readers,
             orders.INTERFACE.version: mei_readers | _by_code(OrderRequests(self.sessions).readers()),
@@ -42,6 +47,7 @@ class Gateway(Adapter):
 
     def handlers(self) -> Handlers:
         return {
+            **self._risk.handlers(),
             DayStarted: self.window.day_started,
             DayClosed: self.window.day_closed,
             events.SeriesListed: self._mei.series_listed,
@@ -59,12 +65,17 @@ class Gateway(Adapter):
     def start_session(self, reset: bool) -> None:
         self.sessions.attach()
         self.window.start_session()
+        if reset:
+            self._risk.configure()
 
     def apply(self, kind: str, login: int, messages: list[bytes]) -> None:
         if kind == "connect":
             self.sessions.connected[login] = messages[0].decode()
             self.sessions.stream(login)
         elif kind == "disconnect":
+            self._disconnect(login)
+            self._risk.dropped(self._core.directory.logins[login])
+        elif kind == "dismiss":
             self._disconnect(login)
         elif kind == "open-window":
             self.window.open()

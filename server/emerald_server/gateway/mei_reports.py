@@ -36,8 +36,13 @@ _CANCEL: Final = layout_of(mei.CancelNotification).struct
 _EXECUTION: Final = layout_of(mei.Execution).struct
 _STOCK_EXECUTION: Final = layout_of(mei.StockLegExecution).struct
 
-# The only cancels of a Standard quote that are told one by one; a halt or the close takes them all.
-_QUOTE_CANCEL_REASONS: Final = {Reason.REQUESTED: b"C", Reason.BAD_ORDER: b"A", Reason.POST_ONLY: b"P"}
+# The only cancels of a Standard quote that are told one by one; a purge, a halt or the close takes them all.
+_QUOTE_CANCEL_REASONS: Final = {
+    Reason.REQUESTED: b"C",
+    Reason.BAD_ORDER: b"A",
+    Reason.POST_ONLY: b"P",
+    Reason.SINGLE_SIDE: b"B",
+}
 
 
 class MeiReports:
@@ -94,7 +99,7 @@ class MeiReports:
         for quote, result in zip(request.quotes, event.results, strict=True):
             if isinstance(result, int):
                 ids[quote.index] = result
-            else:
+            elif statuses[quote.index] == b" ":
                 statuses[quote.index] = mei_reasons.QUOTE_STATUS.get(result.value, mei_reasons.OTHER).encode()
         self.answer_quotes(request.login, request.client_id, alpha(request.mpid, 4), statuses, ids)
 
@@ -170,7 +175,7 @@ def _liquidity_type(ticket: NewOrder) -> bytes:
 
 
 def _equote_cancel_reason(event: Cancelled) -> bytes:
-    if event.reason is Reason.POST_ONLY:
-        return mei_reasons.POST_ONLY.encode()
+    if event.reason in (Reason.POST_ONLY, Reason.SINGLE_SIDE):
+        return _QUOTE_CANCEL_REASONS[event.reason]
     condition = CONDITION_CODES[event.condition].decode() if event.reason is Reason.IOC else ""
     return mei_reasons.IOC_BY_CONDITION.get(condition, mei_reasons.EQUOTE_REST).encode()

@@ -53,10 +53,11 @@ class MeiRequests:
                 statuses[index] = b"S"
             elif parameters & 2:
                 statuses[index] = b"B"
+                quotes.append(Quote(product_id, side, price, -1, index=index))  # so that the last one goes
             else:
                 quotes.append(Quote(product_id, side, price, size, parameters & 1 == 1, index))
         if self._window.is_testing:
-            for quote in quotes:
+            for quote in [quote for quote in quotes if quote.size >= 0]:
                 withdraws = (
                     not quote.price
                     and not quote.size

@@ -19,7 +19,15 @@ from emerald_server.market.commands import (
     Request,
 )
 from emerald_server.market.instruments import Leg
-from emerald_server.market.terms import CrossType, Kind, Origin, Reason, Refusal, TimeInForce
+from emerald_server.market.terms import (
+    CANCEL_ON_DISCONNECT,
+    CrossType,
+    Kind,
+    Origin,
+    Reason,
+    Refusal,
+    TimeInForce,
+)
 
 _T = TypeVar("_T")
 Reader = Callable[[Login, bytes], None]
@@ -119,7 +127,7 @@ def _new_order(login: Login, mpid: str, message: bytes) -> Request:
         _code("time_in_force", tif, _TIMES_IN_FORCE),
         _origin(login, origin),
         kind,
-        flags,
+        flags | CANCEL_ON_DISCONNECT if login.cancel_on_disconnect else flags,
         event if tif == b"A" else 0,
         _code("open_close", opens, _OPENS),
     )

@@ -38,6 +38,7 @@ class OrderConnection(SesmConnection):
     def __init__(self, port: OrderPort) -> None:
         super().__init__(port.engine, "orders")
         self._connected = port.connected
+        self._ending = "disconnect"
         self._in_flight = 0  # the requests of this read: none can have been answered when the last was sent
 
     def receive(self, data: bytes) -> None:
@@ -56,9 +57,17 @@ class OrderConnection(SesmConnection):
         self.engine.flush()
         self._connected[login.name] = self
 
+    def dismiss(self, text: str) -> None:
+        self._ending = "dismiss"
+        super().dismiss(text)
+
+    def end_session(self, text: str) -> None:
+        self._ending = "dismiss"
+        super().end_session(text)
+
     def logged_out(self, login: Login) -> None:
         if self._connected.pop(login.name, None):
-            self.engine.submit(Gateway.name, "disconnect", login.id, [])
+            self.engine.submit(Gateway.name, self._ending, login.id, [])
 
     def requests(self, login: Login, messages: list[bytes]) -> None:
         limit = login.member.risk.requests_in_flight
