@@ -230,7 +230,7 @@ def _save_account(account: Account) -> saved.SavedAccount:
             limits.single_side,
             sorted(limits.protected_sides),
         )
-    return saved.SavedAccount(account.mpid, list(account.used_ids.items()), account.strategies, record)
+    return saved.SavedAccount(account.mpid, sorted(account.used_ids.items()), account.strategies, record)
 
 
 def _load_account(
