@@ -103,14 +103,10 @@ class Exchange:
 
     async def settle(self, *, without: Collection[str] = ()) -> Marks:
         """Wait until the clients, but for the members named, have all that has been sent so far."""
-        marks = [await control.sync() for control in self.controls]
-        for name, client in self._clients():
-            try:
-                if name not in without:
-                    async with asyncio.timeout(_SETTLE_TIMEOUT_S):
-                        await client.catch_up(*marks)
-            except TimeoutError:
-                raise Disconnected(f"{name} did not catch up within {_SETTLE_TIMEOUT_S} s") from None
+        marks = await self._catch_up(without)
+        # A member that was away may have had requests to send on its return.
+        if any(mpid not in own.logins for own in marks for mpid in self.members if mpid not in without):
+            marks = await self._catch_up(without)
         return marks[0]
 
     async def advance(self, ms: int) -> None:
@@ -132,6 +128,17 @@ class Exchange:
         self.members.clear()
         self._attached.clear()
         await asyncio.gather(*(client.close() for _, client in clients))
+
+    async def _catch_up(self, without: Collection[str]) -> list[Marks]:
+        marks = [await control.sync() for control in self.controls]
+        for name, client in self._clients():
+            try:
+                if name not in without:
+                    async with asyncio.timeout(_SETTLE_TIMEOUT_S):
+                        await client.catch_up(*marks)
+            except TimeoutError:
+                raise Disconnected(f"{name} did not catch up within {_SETTLE_TIMEOUT_S} s") from None
+        return marks
 
     async def _read_info(self) -> None:
         self.engines = [await control.info() for control in self.controls]

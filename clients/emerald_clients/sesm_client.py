@@ -194,7 +194,11 @@ class Link:
             is_current = session in (0, self.session) and self._logged_in_ns >= since_ns
             return self.is_up and is_current and self.sequence >= sequence
 
-        await self._changes.until(lambda: self._failure or reached())
+        await self.until(reached)
+
+    async def until(self, holds: Callable[[], bool]) -> None:
+        """Wait for something that the link's messages bring about."""
+        await self._changes.until(lambda: self._failure or holds())
         if self._failure:
             raise self._failure
 

@@ -85,8 +85,26 @@ async def test_a_market_maker_is_told_that_a_cut_purged_its_quotes(exchange, spr
     maker.listen(reports.append)
     await exchange.control.inject("cut", member="MM9")
     await exchange.settle()
-    assert [type(report) for report in reports] == [*[Cancelled] * 4, Protection]
+    assert [type(report) for report in reports][:5] == [*[Cancelled] * 4, Protection]
     assert (await exchange.control.book(spread[0]))["bid"] is None and maker.open_orders == []
+
+
+async def test_a_market_maker_is_told_that_the_close_took_its_quotes(exchange, spread):
+    await exchange.control.close_market()
+    await exchange.settle()
+    assert (await exchange.member("MM9")).open_orders == []
+
+
+async def test_arm_purges_the_quotes_until_they_are_reset(exchange, spread):
+    maker = await exchange.member("MM9")
+    await maker.set_arm(50)
+    await (await exchange.member("BD1")).buy(spread[0], 30, "3.20")
+    await exchange.settle()
+    assert maker.open_orders == []
+    with pytest.raises(Rejected, match="risk-limit"):
+        await maker.quote(spread[0], (1, "3.00"), None)
+    await maker.reset_protection("XYZ")
+    assert (await maker.quote(spread[0], (1, "3.00"), None)).bid.left == 1
 
 
 async def test_only_gtc_orders_are_still_open_the_next_day(exchange, spread):

@@ -41,6 +41,7 @@ class BinaryTransport(Transport):
         sequence = marks.logins.get(self._link.who.username)
         # If it was not connected, the replay of a later login holds it all.
         await self._link.reach(marks.session, sequence or 0, marks.asked_ns if sequence is None else 0)
+        await self._link.until(lambda: not self._session.purges_pending)
 
     async def close(self) -> None:
         await self._link.close()

@@ -57,6 +57,13 @@ def to_message(request: requests.Request, mpid: str, now_ns: int) -> Message:
             return mei.MassLiquidityCancel(*head, now_ns, underlying, "Y", "Y")
         case requests.ResetProtection(underlying=underlying):
             return mei.LiquidityProtectionReset(*head, underlying, "Y", "Y")
+        case requests.SetArm(underlying=underlying, amount=amount, period_ms=period_ms):
+            kind = mei.Arm2SettingsRequest if request.is_arm2 else mei.ArmSettingsRequest
+            return kind(*head, "D" if amount is None else "S", underlying, amount or 0, period_ms)
+        case requests.ResetSide(instrument=instrument):
+            is_complex, security_id = book_key(instrument)
+            side = _QUOTE_SIDES[as_listed(instrument, request.side, 0)[0]]
+            return mei.SingleSideReset(*head, "S" if is_complex else "P", security_id, side)
     raise TypeError(f"the binary interface has no message for {request!r}")
 
 

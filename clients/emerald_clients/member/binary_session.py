@@ -1,6 +1,7 @@
 """One login's conversation in the order messages and MEI, across its connections. It does no I/O."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Final
 
 from emerald_clients.errors import Disconnected, ExchangeError
@@ -8,11 +9,12 @@ from emerald_clients.instruments import SHARES_PER_PRICE, Series, Side, Strategy
 from emerald_clients.member.binary_requests import to_message
 from emerald_clients.member.blotter import Blotter
 from emerald_clients.member.orders import Fill, LegFill, Order, Protection, Rejected
-from emerald_clients.member.requests import EnterQuotes, Request
+from emerald_clients.member.requests import EnterQuotes, Purge, Request
 from emerald_protocol import Message, mei, mei_codes, mei_reasons, orders
+from emerald_protocol.layout import layout_of
 
 _SIDES: Final[dict[str, Side]] = {"B": "buy", "S": "sell"}
-_REJECTIONS: Final = tuple(name for number, name in orders.REASONS.items() if number < 32)
+_REJECTIONS: Final = (*(name for number, name in orders.REASONS.items() if number < 32), "single-side")
 _EQUOTE_CANCELLATIONS: Final = {
     mei_reasons.EQUOTE_REST: (
         *("ioc", "expired", "requested", "halted", "session-end"),
@@ -20,10 +22,11 @@ _EQUOTE_CANCELLATIONS: Final = {
     ),
     mei_reasons.POST_ONLY: ("post-only",),
     "A": ("bad-order",),
-    "B": ("risk-limit",),
+    "B": ("single-side",),
     "C": ("requested",),
 } | dict.fromkeys(mei_reasons.IOC_BY_CONDITION.values(), ("ioc",))
 _PURGES: Final = {"U": ("requested",), "T": ("halted",), "E": ("disconnect",)}
+_RISK_REFUSALS: Final = dict.fromkeys("UI", "unknown-instrument") | dict.fromkeys("MXEZ", "not-permitted")
 _ALREADY_PURGED: Final = "N"
 
 
@@ -31,6 +34,7 @@ class BinarySession:
     def __init__(self, blotter: Blotter, write: Callable[[bytes], None]) -> None:
         self._blotter = blotter
         self._write = write
+        self.purges_pending = 0  # of its own, after a lost connection
         self._is_up = False
         self._unanswered: dict[int, bytes] = {}
         self._sent_up_to = 0  # the id of the last request that was written
@@ -45,15 +49,21 @@ class BinarySession:
     def caught_up(self) -> None:
         """The replay held every sequenced answer, so a request that still has none never arrived.
 
-        Quotes are another matter: the lost connection purged them, and they are answered unsequenced. To
-        send one again could refill it behind the member's back.
+        Quotes are another matter. They are answered unsequenced, and to send one again could refill it
+        behind the member's back. A dropped connection purges them but a restart of the exchange does not,
+        and no replay tells which it was. A purge of our own settles that.
         """
         for client_id in [client_id for client_id in self._unanswered if client_id <= self._sent_up_to]:
             if isinstance(self._blotter.pending[client_id], EnterQuotes):
                 del self._unanswered[client_id]
                 error = Disconnected("the connection was cut before the quotes were answered; quote again")
                 self._blotter.unanswered(client_id, error)
-        self._blotter.quotes_lost()
+        later, self._unanswered = self._unanswered, {}
+        for underlying in self._blotter.quoted_underlyings():
+            self._blotter.submit(purge := Purge(underlying, on_answer=partial(self._on_purged, underlying)))
+            self.purges_pending += 1
+            self.send(purge, 0)
+        self._unanswered |= later
         self._is_up = True
         for client_id, data in list(self._unanswered.items()):
             self._sent_up_to = max(self._sent_up_to, client_id)
@@ -75,6 +85,9 @@ class BinarySession:
         message = orders.INTERFACE.decode(data)
         if isinstance(message, mei.SeriesUpdate):
             self._blotter.series[message.product_id] = Series.announced(message)
+        elif isinstance(message, mei.SystemState):
+            if message.system_status == "C":  # the close tells of no single quote that it removes
+                self._blotter.quotes_removed("", ("session-end",))
         elif getattr(message, "mpid", "").upper() == self._blotter.mpid:
             client_id: int = getattr(message, "client_message_id", 0)
             self._blotter.saw_id(max(client_id, getattr(message, "target_message_id", 0)))
@@ -83,6 +96,10 @@ class BinarySession:
                 self._on_answer(message, client_id)
                 if client_id not in self._blotter.pending:
                     del self._unanswered[client_id]
+
+    def _on_purged(self, underlying: str, _: Exception | None) -> None:
+        self.purges_pending -= 1
+        self._blotter.protected(Protection(underlying, False, "the connection was lost"), ("disconnect",))
 
     def _on_answer(self, message: Message, client_id: int) -> None:
         blotter = self._blotter
@@ -106,6 +123,12 @@ class BinarySession:
                 self._on_two_statuses(message, "mass_liquidity_cancel_response_simple_status")
             case mei.LiquidityProtectionResetResponse():
                 self._on_two_statuses(message, "liquidity_protection_reset_response_simple_status")
+            case mei.ArmSettingsResponse() | mei.Arm2SettingsResponse() | mei.SingleSideResetResponse():
+                if message.status == mei_reasons.ACCEPTED:
+                    blotter.accepted(client_id)
+                else:
+                    text = _meaning(f"{layout_of(type(message)).name}_status", message.status)
+                    blotter.rejected(client_id, (_RISK_REFUSALS.get(message.status, "bad-order"),), text)
 
     def _on_equote_answer(self, message: mei.EquoteResponse | mei.ComplexEquoteResponse) -> None:
         if message.status == mei_reasons.ACCEPTED:

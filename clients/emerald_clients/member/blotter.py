@@ -121,19 +121,17 @@ class Blotter:
     def protected(self, protection: Protection, reasons: tuple[str, ...]) -> None:
         """A purge tells of no single quote that it removes."""
         if not protection.is_complex:
-            for (series, _), sides in list(self._quotes.items()):
-                if series.underlying == protection.underlying:
-                    for order in [side for side in sides if side.client_id not in self.pending]:
-                        self.cancelled(order, order.left, reasons)
+            self.quotes_removed(protection.underlying, reasons)
         self._on_report(protection)
 
-    def quotes_lost(self) -> None:
-        """A lost connection purges the quotes, and the message that says so is not in any replay."""
-        sides = [
-            side for sides in self._quotes.values() for side in sides if side.client_id not in self.pending
-        ]
-        for underlying in dict.fromkeys(side.instrument.underlying for side in sides):
-            self.protected(Protection(underlying, False, "the connection was lost"), ("disconnect",))
+    def quotes_removed(self, underlying: str, reasons: tuple[str, ...]) -> None:
+        """In one underlying, or with "" in all."""
+        for order in self._answered_quotes():
+            if underlying in ("", order.instrument.underlying):
+                self.cancelled(order, order.left, reasons)
+
+    def quoted_underlyings(self) -> list[str]:
+        return list(dict.fromkeys(order.instrument.underlying for order in self._answered_quotes()))
 
     def session_ended(self) -> None:
         """Only GTC orders outlive a trading session."""
@@ -144,6 +142,11 @@ class Blotter:
 
     def is_open(self, order: Order) -> bool:
         return self.orders.get((order.client_id, order.part)) is order
+
+    def _answered_quotes(self) -> list[Order]:
+        return [
+            side for sides in self._quotes.values() for side in sides if side.client_id not in self.pending
+        ]
 
     def _replace(self, order: Order, request: Replace) -> None:
         filled = order.size - order.left

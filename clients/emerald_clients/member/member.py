@@ -266,6 +266,18 @@ class Member:
     async def reset_protection(self, underlying: str) -> None:
         await self._ask_each(requests.ResetProtection, underlying)
 
+    async def set_arm(self, percent: int | None, period_ms: int = 1000, underlying: str = "") -> None:
+        """Have the exchange purge the quotes once fills take this share of them. None turns it off."""
+        await self._ask_each(lambda name: requests.SetArm(name, percent, period_ms), underlying)
+
+    async def set_arm2(self, trips: int | None, period_ms: int = 1000, underlying: str = "") -> None:
+        """Have the exchange refuse resets once ARM has tripped this often. None turns it off."""
+        await self._ask_each(lambda name: requests.SetArm(name, trips, period_ms, True), underlying)
+
+    async def reset_side(self, instrument: Instrument, side: Side) -> None:
+        """Lift Single Side Protection."""
+        await self._ask(requests.ResetSide(instrument, side), instrument.underlying)
+
     # What comes back
 
     @property

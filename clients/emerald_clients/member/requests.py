@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from emerald_clients.instruments import Leg, Strategy
+from emerald_clients.instruments import Instrument, Leg, Side, Strategy
 from emerald_clients.member.orders import CrossType, Order
 
 
@@ -87,3 +87,17 @@ class Purge(Request):
 @dataclass(eq=False)
 class ResetProtection(Request):
     underlying: str
+
+
+@dataclass(eq=False)
+class SetArm(Request):
+    underlying: str  # empty: the MPID's default
+    amount: int | None  # percent, or for ARM2 trips; None deletes the setting
+    period_ms: int
+    is_arm2: bool = False
+
+
+@dataclass(eq=False)
+class ResetSide(Request):
+    instrument: Instrument
+    side: Side

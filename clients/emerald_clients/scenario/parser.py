@@ -27,7 +27,7 @@ ORDER_FLAGS: Final = (
 )
 PAIR_FLAGS: Final = ("iso", "last-priority", "attributable", "auto-match", "contras")
 VERBS: Final = ("buy", "sell", "quote", *get_args(CrossType), "purge", "reset")
-REASONS: Final = tuple(orders.REASONS.values())
+REASONS: Final = (*orders.REASONS.values(), "single-side")
 
 LOOK: Final = s.Wait(0)  # does nothing, so its outcome is what has happened meanwhile
 
