@@ -4,18 +4,21 @@ import os
 import time
 from collections.abc import Iterable, Mapping
 from datetime import date
+from pathlib import Path
 from typing import Any, Final, Literal, Self
 
 import aiohttp
 import msgspec
 
-from emerald_clients.errors import ControlError, Disconnected
+from emerald_clients.errors import ControlError, Disconnected, ExchangeError
 from emerald_clients.instruments import PriceLike, Series, Stock, Strategy, to_price
 from emerald_clients.sesm_client import describe
 from emerald_protocol import format_price, parse_price
+from emerald_protocol.text import read_text
 
 DEFAULT_URL: Final = "http://127.0.0.1:8080"
 TOKEN_VARIABLE: Final = "EMERALD_TOKEN"
+TOKEN_FILE_VARIABLE: Final = "EMERALD_TOKEN_FILE"
 _TIMEOUT_S: Final = 60
 
 
@@ -66,11 +69,13 @@ Market = tuple[PriceLike | None, PriceLike | None]  # bid and offer; None is an 
 
 
 class Control:
-    """The token, for an exchange that asks for one, defaults to $EMERALD_TOKEN."""
+    """The token, for an exchange that asks for one, defaults to $EMERALD_TOKEN or $EMERALD_TOKEN_FILE."""
 
     def __init__(self, url: str = DEFAULT_URL, token: str | None = None) -> None:
         self.url = (url if "://" in url else f"http://{url}").rstrip("/")
-        token = token or os.environ.get(TOKEN_VARIABLE)
+        token = (token or os.environ.get(TOKEN_VARIABLE) or _token_from_file()).strip()
+        if not (token.isascii() and token.isprintable()):
+            raise ExchangeError("the control token must be one line of ASCII")
         self._headers = {"Authorization": f"Bearer {token}"} if token else {}
         self._http: aiohttp.ClientSession | None = None
 
@@ -100,6 +105,9 @@ class Control:
         except (OSError, aiohttp.ClientError) as error:
             cause = describe(error) if isinstance(error, OSError) else "no HTTP answer came"
             raise Disconnected(f"cannot reach the exchange at {self.url}: {cause}") from None
+        if response.status == 401:
+            variables = f"${TOKEN_VARIABLE}, or name its file in ${TOKEN_FILE_VARIABLE}"
+            raise ControlError(f"{self.url} asks for its control token: put it in {variables}", 401)
         if response.status >= 400:
             sentence = answer.get("error") if isinstance(answer, dict) else None
             raise ControlError(sentence or f"{path} gave status {response.status}", response.status)
@@ -218,6 +226,14 @@ class Control:
     async def lift(self, fault_id: int | None = None) -> None:
         """Lift one fault, or all."""
         await self.call("DELETE", "/v1/faults" if fault_id is None else f"/v1/faults/{fault_id}")
+
+
+def _token_from_file() -> str:
+    path = os.environ.get(TOKEN_FILE_VARIABLE)
+    try:
+        return read_text(Path(path)) if path else ""
+    except ValueError as error:
+        raise ExchangeError(f"${TOKEN_FILE_VARIABLE}: {error}") from None
 
 
 def _text(price: PriceLike | None) -> str | None:

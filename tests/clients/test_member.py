@@ -5,6 +5,7 @@ import pytest
 from emerald_clients import (
     BinaryTransport,
     Cancelled,
+    ControlError,
     Disconnected,
     Exchange,
     LoginRefused,
@@ -124,6 +125,23 @@ async def test_a_later_login_takes_no_client_id_twice(exchange, spread):
         async with Member("BD1", exchange.info.orders) as member:
             await member.buy(spread[0], 1, "3.05")
     assert (await exchange.control.book(spread[0]))["bid"]["size"] == 2
+
+
+async def test_a_plain_mei_login_quotes_but_sends_no_orders(exchange, spread):
+    async with Member("MM1", BinaryTransport(exchange.info.orders, mei_only=True)) as maker:
+        assert (await maker.quote(spread[0], (1, "3.05"), None)).bid.left == 1
+        with pytest.raises(ValueError, match="none of MM1's connections"):
+            await maker.buy(spread[0], 1, "3.05")
+
+
+async def test_the_control_token_may_come_from_a_file(start_server, tmp_path, monkeypatch):
+    url = (await start_server("listen.token=a-secret-of-this-test")).info["control"]
+    with pytest.raises(ControlError, match="EMERALD_TOKEN_FILE"):
+        await Exchange(url).__aenter__()
+    (tmp_path / "token").write_text("a-secret-of-this-test\n")
+    monkeypatch.setenv("EMERALD_TOKEN_FILE", str(tmp_path / "token"))
+    async with Exchange(url) as exchange:
+        assert exchange.info.session == 1
 
 
 async def test_a_refused_login_says_why(exchange):

@@ -98,6 +98,30 @@ async def test_a_gap_stays_open_and_is_owned_up_to_while_the_recovery_port_is_st
     assert list(feeds.orders) == [order.order_id for order in orders]
 
 
+async def test_a_feed_whose_datagrams_never_arrive_is_taken_over_tcp(exchange, spread, monkeypatch):
+    monkeypatch.setattr("emerald_clients.feeds.receiver.SILENCE_NS", 0)
+    await exchange.control.inject("silence", feed="mor")
+    feeds = await exchange.feeds("mor")
+    await until(lambda: not feeds.lines("mor"))
+    order = await (await exchange.member("BD2")).buy(spread[0], 1, "3.05")
+    await until(lambda: order.order_id in feeds.orders)
+
+
+async def test_a_fix_member_gets_each_fill_once_through_cuts_and_skipped_numbers(server, spread):
+    async with Exchange(server.info["control"], via="fix") as exchange:
+        random, orders = Random(4), await trade_at_random(exchange, spread, Random(4), 10)
+        for kind, terms in (("skip-sequence", {"count": 3}), ("cut", {}), ("split", {"most_bytes": 200})):
+            await exchange.control.inject(kind, member="BD1", port="fix", **terms)
+            orders += await trade_at_random(exchange, spread, random, 10)
+            await exchange.settle()
+        books = [await exchange.control.book(instrument) for instrument in spread]
+        resting = [one for book in books for one in book["bids"] + book["offers"] if one["mpid"] != "MM9"]
+        assert {one.order_id: one.left for one in orders if one.left} == {
+            one["order_id"]: one["size_left"] for one in resting
+        }
+        assert all(one.size == one.filled + one.left for one in orders if not one.cancellation)
+
+
 async def test_a_member_that_hears_no_heartbeats_logs_in_again(server, exchange, spread):
     member = await exchange.member("BD1")
     order = await member.buy(spread[0], 1, "3.05")

@@ -28,6 +28,7 @@ def command(
     feeds: serve.FeedsOption = None,
     free_ports: serve.FreePortsOption = False,
     ready_file: serve.ReadyFileOption = None,
+    pcap: serve.PcapOption = None,
     log_level: serve.LogLevelOption = serve.LogLevel.WARNING,
     seed: SeedOption = 1,
     pace: PaceOption = 4,
@@ -41,7 +42,7 @@ def command(
 
     def make_server() -> Server:
         loaded = serve.read_config(config, overrides, feeds)
-        return Server(loaded, data=data, free_ports=free_ports, ready_file=ready_file)
+        return Server(loaded, data=data, free_ports=free_ports, ready_file=ready_file, pcap=pcap)
 
     try:
         serve.run_server(make_server, crowd, log_level)

@@ -65,7 +65,7 @@ def command(
                 _note(f"{underlying} is not listed now{suggestion(underlying, sorted(listed))}")
             ways = (f"{name} ({' and '.join(feeds.lines(name)).upper() or 'TCP'})" for name in chosen)
             _note(f"watching {', '.join(ways)}")
-            outages = asyncio.create_task(_tell_outages(feeds))
+            outages = asyncio.create_task(_tell_outages(feeds, chosen))
             try:
                 await printer.done.wait()
             finally:
@@ -110,10 +110,13 @@ class _Printer:
             self.done.set()
 
 
-async def _tell_outages(feeds: Feeds) -> None:
-    misses = 0
+async def _tell_outages(feeds: Feeds, names: list[str]) -> None:
+    misses, in_datagrams = 0, [name for name in names if feeds.lines(name)]
     while True:
         await asyncio.sleep(_OUTAGE_CHECK_S)
+        if in_datagrams and not any(map(feeds.lines, in_datagrams)):
+            in_datagrams = []
+            _note("no datagrams arrive, so taking the feeds over TCP; see emerald-sim doctor")
         if feeds.synchronised and misses > 1:
             _note("synchronised again")
         misses = 0 if feeds.synchronised else misses + 1

@@ -26,10 +26,10 @@ class Feeds:
     """Keeps the books of the named feeds (none: all four). Entering it waits until they are synchronised.
 
     `info` is one engine's, or a list of several. A feed comes in datagrams where it can. It comes over TCP
-    if `tcp` is set, if the exchange sends none, or if another program holds its unicast ports. Multicast is
-    received on `interface`, by default the one that leads to the exchange. With `sockets=False` the owner
-    receives the datagrams, and passes them to `deliver`. `tap` gets the feed's name, the line's and each
-    datagram, before arbitration.
+    if `tcp` is set, if the exchange sends none, if none ever arrives, or if another program holds its unicast
+    ports. Multicast is received on `interface`, by default the one that leads to the exchange. With
+    `sockets=False` the owner receives the datagrams, and passes them to `deliver`. `tap` gets the feed's
+    name, the line's and each datagram, before arbitration.
     """
 
     def __init__(

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import Final
 
 from emerald_clients.errors import Disconnected, ExchangeError, LoginRefused
-from emerald_clients.feeds.channel import PATIENCE_NS, Channel
+from emerald_clients.feeds.channel import PATIENCE_NS, SILENCE_NS, Channel
 from emerald_clients.sesm_client import Connection, Credentials, describe, split_address
 from emerald_clients.waiting import Changes, cancel_all, retry_pauses
 from emerald_protocol import Message, sesm
@@ -61,6 +61,8 @@ class Receiver:
         self.lines = lines
         self._who = who
         self._tap = tap
+        self._opened_ns = time.monotonic_ns()
+        self._has_heard = None in lines.values()
         self._changes = Changes()
         self._tasks: list[asyncio.Task[None]] = []
         self._failure: ExchangeError | None = None
@@ -92,10 +94,7 @@ class Receiver:
     async def close(self) -> None:
         self._failure = Disconnected("the feed handler is closed")
         self._changes.notify()
-        while self.lines:
-            if line := self.lines.popitem()[1]:
-                asyncio.get_running_loop().remove_reader(line)
-                line.close()
+        self._close_lines()
         await cancel_all(self._tasks)
 
     def deliver(self, line: str, datagram: bytes) -> None:
@@ -104,7 +103,14 @@ class Receiver:
         self.channel.datagram(line, datagram, time.monotonic_ns())
         self._changes.notify()
 
+    def _close_lines(self) -> None:
+        while self.lines:
+            if line := self.lines.popitem()[1]:
+                asyncio.get_running_loop().remove_reader(line)
+                line.close()
+
     def _read(self, name: str, line: socket.socket) -> None:
+        self._has_heard = True
         with contextlib.suppress(BlockingIOError):
             for _ in range(_DATAGRAMS_PER_WAKE):
                 self.deliver(name, line.recv(65_535))
@@ -135,7 +141,10 @@ class Receiver:
                     await self._changes.until(lambda: not self.channel.synchronised)
         else:
             await asyncio.sleep(PATIENCE_NS / 4e9)
-        self.channel.check_silence(time.monotonic_ns())
+        now_ns = time.monotonic_ns()
+        self.channel.check_silence(now_ns)
+        if not self._has_heard and now_ns - self._opened_ns >= SILENCE_NS:
+            self._close_lines()  # not even a heartbeat reaches this host, so TCP takes over
 
     async def _recover(self) -> None:
         def on_packet(packet: Message) -> None:

@@ -7,32 +7,46 @@ from emerald_clients.control import Marks
 from emerald_clients.errors import Disconnected, ExchangeError
 from emerald_clients.member.binary_session import BinarySession
 from emerald_clients.member.blotter import Blotter
-from emerald_clients.member.requests import Request
+from emerald_clients.member.requests import CancelAll, Change, DefineStrategy, EnterOrder, EnterPair, Request
 from emerald_clients.member.transport import Transport
 from emerald_clients.sesm_client import Credentials, Link
-from emerald_protocol import orders
+from emerald_protocol import mei, orders
 
 
 class BinaryTransport(Transport):
-    """The username defaults to the member's MPID. It reconnects until it has been down for `patience_s`."""
+    """The username defaults to the member's MPID. It reconnects until it has been down for `patience_s`.
+
+    With `mei_only` it logs in as to the real exchange's MEI, and so carries no order messages.
+    """
 
     def __init__(
-        self, address: str, username: str | None = None, computer_id: str = "SIM", patience_s: float = 60
+        self,
+        address: str,
+        username: str | None = None,
+        computer_id: str = "SIM",
+        patience_s: float = 60,
+        *,
+        mei_only: bool = False,
     ) -> None:
         self._address = address
         self._username = username
         self._computer_id = computer_id
         self._patience_s = patience_s
+        self._interface = mei.INTERFACE if mei_only else orders.INTERFACE
 
     async def open(self, blotter: Blotter, on_failure: Callable[[ExchangeError], None]) -> None:
         username = (self._username or blotter.mpid).upper()
-        who = Credentials(self._address, username, orders.INTERFACE.version, self._computer_id)
+        who = Credentials(self._address, username, self._interface.version, self._computer_id)
         self._session = BinarySession(blotter, lambda message: self._link.send(message))
         self._link = Link(who, self._session, self._patience_s, on_failure)
         await self._link.open()
 
     def carries(self, request: Request) -> bool:
-        return True
+        if self._interface is orders.INTERFACE:
+            return True
+        if isinstance(request, EnterOrder | Change):
+            return request.orders[0].kind == "equote"
+        return not isinstance(request, EnterPair | CancelAll | DefineStrategy)
 
     def send(self, request: Request) -> None:
         self._session.send(request, time.time_ns())

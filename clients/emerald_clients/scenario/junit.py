@@ -19,18 +19,18 @@ def junit_xml(results: Sequence[Result]) -> bytes:
     root = Element("testsuites", counts)
     suite = SubElement(root, "testsuite", counts, name="scenarios")
     for result in results:
-        path = PurePath(_text(result.scenario.path))
+        path = PurePath(xml_text(result.scenario.path))
         names = {"classname": path.parent.name or "scenarios", "name": path.stem, "file": str(path)}
         case = SubElement(suite, "testcase", names, time=f"{result.seconds:.3f}")
         if not result.passed:
-            message = _text(" ".join(result.problems[0].text.split()))
+            message = xml_text(" ".join(result.problems[0].text.split()))
             fault = SubElement(case, "error" if result.is_mistake else "failure", message=message)
-            fault.text = _text(result.report())
+            fault.text = xml_text(result.report())
     indent(root)
     xml: bytes = tostring(root, encoding="utf-8", xml_declaration=True)
     return xml + b"\n"
 
 
-def _text(text: str) -> str:
+def xml_text(text: str) -> str:
     """XML 1.0 has no way to write most control characters."""
     return re.sub("[\0-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]", "\ufffd", text)
