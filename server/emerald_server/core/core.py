@@ -121,7 +121,7 @@ class Core:
     def explain(self, wanted: bool) -> None:
         """Have the market add its notes to the events, from now on and after any reset."""
         self._is_explaining = wanted
-        setattr(self.exchange, "explaining", wanted) if wanted else None
+        self.exchange.explaining = wanted
 
     def adapter(self, kind: type[_A]) -> _A:
         return next(adapter for adapter in self._adapters.values() if isinstance(adapter, kind))

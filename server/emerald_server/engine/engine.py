@@ -118,11 +118,7 @@ class Engine:
 
     def operate(self, command: Command) -> None:
         """An operator's command. A `Refusal` comes through."""
-        now_ns = self.clock.now_ns()
-        if self.core.exchange.next_deadline_ns <= now_ns and not isinstance(command, Tick):
-            # Apart, because a command that is refused is not journaled.
-            self._apply(OPERATOR, "command", 0, [encode_command(Tick())], now_ns)
-        self._apply(OPERATOR, "command", 0, [encode_command(command)], now_ns)
+        self._apply(OPERATOR, "command", 0, [encode_command(command)])
 
     def flush(self) -> None:
         """Journal the inputs so far, and then send all that they caused."""
@@ -200,6 +196,7 @@ class Engine:
     def reset(self, bare: bool = False) -> None:
         self.faults.lift_all()
         self._end_session("the exchange was reset")
+        self.rates.clear()
         hours, now_ns = None if bare else self.config.session, self.clock.now_ns()
         phase = Phase.OPEN if hours is None else phase_at(hours, now_ns)
         commands: list[Command] = [self._limits()]
@@ -273,10 +270,10 @@ class Engine:
             self._plan_step(step_ns)
             self.operate(Tick())  # so that a restart does not take the step again
 
-    def _apply(self, adapter: str, kind: str, login: int, messages: list[bytes], now_ns: int = 0) -> None:
+    def _apply(self, adapter: str, kind: str, login: int, messages: list[bytes]) -> None:
         if self.failure is not None:
             raise self.failure
-        entry = now_ns or self.clock.now_ns(), adapter, kind, login, messages
+        entry = self.clock.now_ns(), adapter, kind, login, messages
         try:
             self.core.apply(entry)
         except DecodeError:

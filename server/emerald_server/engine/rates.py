@@ -14,6 +14,9 @@ class Rates:
         self._monotonic_ns = monotonic_ns
         self._windows: dict[str, tuple[int, int]] = {}  # when it ends, and how many more it takes
 
+    def clear(self) -> None:
+        self._windows.clear()
+
     def admit(self, member: Member, count: int) -> int:
         """How many of `count` more messages are within the limit."""
         now_ns = self._monotonic_ns()

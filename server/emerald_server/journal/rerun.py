@@ -10,7 +10,7 @@ import msgspec
 
 from emerald_protocol.layout import DecodeError
 from emerald_server.adapters import make_adapters
-from emerald_server.core.core import OPERATOR, RESETS, Core
+from emerald_server.core.core import OPERATOR, RESETS, Core, Input
 from emerald_server.core.hours import new_york
 from emerald_server.core.setup import Setup
 from emerald_server.core.streams import Spool
@@ -40,7 +40,7 @@ class Player:
 
     def __init__(self, path: Path, spool: Spool, prepare: Callable[[Core], None] = lambda _: None) -> None:
         self.start: Start | None = None  # the latest
-        self.commands = 0
+        self.commands = self.resets = 0
         self._path = path
         self._spool = spool
         self._prepare = prepare
@@ -66,6 +66,7 @@ class Player:
         core = self.core
         for entry in batch.inputs:
             self.commands += len(entry[4]) or 1
+            self.resets += _is_reset(entry)
             try:
                 with suppress(DecodeError):  # its sender got a goodbye at the time
                     core.apply(entry)
@@ -115,6 +116,10 @@ class Rerun:
     def commands(self) -> int:
         return self._player.commands
 
+    @property
+    def resets(self) -> int:
+        return self._player.resets
+
     def run(self, observer: Observer) -> None:
         self.run_commands(lambda now_ns, _, events: observer(now_ns, events))
 
@@ -139,7 +144,7 @@ class Rerun:
     def _last_reset(self) -> int:
         last = 0
         for number, record in enumerate(self._records()):
-            if isinstance(record, Batch) and any(i[1] == OPERATOR and i[2] in RESETS for i in record.inputs):
+            if isinstance(record, Batch) and any(map(_is_reset, record.inputs)):
                 last = number
         return last
 
@@ -151,3 +156,7 @@ class Rerun:
                 self.torn_bytes = reader.size - reader.offset
         except OSError as error:
             raise ServerError(f"cannot read {self._path}: {error.strerror}") from None
+
+
+def _is_reset(entry: Input) -> bool:
+    return entry[1] == OPERATOR and entry[2] in RESETS
