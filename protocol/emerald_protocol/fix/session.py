@@ -145,10 +145,10 @@ class Session:
                 continue
             try:
                 body = self._framer.next_body()
-            except Garbled as error:  # (2d, 2m, 2t, 3b, 3c, 3e)
-                self._owner.garbled(str(error))
+            except Garbled as garble:  # (2d, 2m, 2t, 3b, 3c, 3e)
+                self._owner.garbled(str(garble))
                 if self.state is State.LOGGING_ON:
-                    self.close(str(error))
+                    self.close(str(garble))
                 continue
             except DecodeError as error:  # (2i)
                 self.abort(str(error))

@@ -112,7 +112,7 @@ class Changes:
 
     def _check_legs(self, order: Order, message: Message) -> None:
         legs = self._instruments.legs(message.groups["NoLegs"], None).legs
-        given, own = (sorted((leg.product_id, leg.ratio) for leg in some) for some in (legs, order.legs))
+        given, own = [sorted((leg.product_id, leg.ratio) for leg in some) for some in (legs, order.legs)]
         if given != own:
             raise refusal("NoLegs", "must give the order's own legs", Reason.BAD_STRATEGY)
 

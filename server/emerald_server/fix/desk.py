@@ -74,10 +74,10 @@ class Desk:
 
     def ask(self, request: Request, entering: Sequence[Order] = (), change: Change | None = None) -> object:
         """Gives the answer to a DefineStrategy or MassCancel, and raises the market's rejection."""
-        self._request, self._entering, self._change, self._answer = request, entering, change, None
+        self._request, self._entering, self._change = request, entering, change
         self._core.execute(request)
         answer = self._answer
-        self._request, self._entering, self._change = None, (), None
+        self._request, self._entering, self._change, self._answer = None, (), None, None
         if isinstance(answer, events.Rejected):
             raise MarketRefusal(answer.reason, answer.text)
         return answer

@@ -46,8 +46,20 @@ class Entry:
         opens = terms.opens_position(values)
         client_id = self._orders.next_client_id(mpid)
         ticket = NewOrder(
-            *(login.id, mpid, client_id, False, listed.product_id, side, price, order.size),
-            *(time_in_force, origin, Kind.ORDER, flags, event_id, opens),
+            login.id,
+            mpid,
+            client_id,
+            False,
+            listed.product_id,
+            side,
+            price,
+            order.size,
+            time_in_force,
+            origin,
+            Kind.ORDER,
+            flags,
+            event_id,
+            opens,
         )
         self._desk.ask(ticket, (order,))
 
@@ -102,9 +114,7 @@ class Entry:
             orders = [_order(login, mpid, part, listed.subjects[part["Side"]]) for part in parts]
         for order in orders[2:]:
             order.is_named = False
-        contras = tuple(
-            Contra(order.size, origin) for order, origin in zip(orders[1:], origins[1:], strict=True)
-        )
+        contras = tuple(map(Contra, [order.size for order in orders[1:]], origins[1:]))
         pair = PairedOrder(
             *(login.id, mpid, self._orders.next_client_id(mpid), is_complex, security_id, cross_type),
             *(side, sign * price, orders[0].size, origins[0], contras, flags),
@@ -157,9 +167,9 @@ def _parts(message: Message) -> list[Values]:
     if len(sides) != 2:
         raise refusal("NoSides" if message.type == "s" else "NoOrders", "must be 2")
     size = terms.quantity(message.fields, "OrderQty")
-    agency, contras = (
+    agency, contras = [
         [message.fields | side.fields | entry.fields for entry in side.groups["NoAllocs"]] for side in sides
-    )
+    ]
     for allocations in (agency, contras):
         if not 0 < len(allocations) <= _MOST_ALLOCATIONS:
             raise refusal("NoAllocs", f"must be 1 to {_MOST_ALLOCATIONS}")

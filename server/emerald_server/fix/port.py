@@ -36,7 +36,18 @@ class FixPort(Port):
         self.wall_ns = wall_ns
         self.gateway = engine.core.adapter(FixGateway)
         self.connected: dict[str, dict[str, FixConnection]] = {ORDERS: {}, DROP_COPY: {}}
-        self.told_wall_ns = 0
+        self._told_wall_ns = 0
+        self._told_real = True
+
+    def envelope(self, port: str, next_in: int) -> bytes:
+        self._told_wall_ns, self._told_real = self.wall_ns(), self.engine.clock.name == "real"
+        return ENVELOPE.pack(port == DROP_COPY, next_in, self._told_wall_ns, self._told_real)
+
+    def is_wall_stale(self) -> bool:
+        """Only a real clock keeps the adapter's SendingTime right between inputs."""
+        if self._told_real and self.engine.clock.name == "real":
+            return False
+        return abs(self.wall_ns() - self._told_wall_ns) >= SECOND_NS
 
     def listeners(self) -> Listeners:
         return {port: partial(FixConnection, self, port) for port in self.connected}
@@ -71,7 +82,6 @@ class FixConnection(Connection):
             config.limits.fix_gap_bytes,
             config.fix.sending_time_s,
         )
-        self._is_real = owner.engine.clock.name == "real"
         self._requests: list[Message] = []  # delivered, and not yet submitted
         self._journaled_in = 0
         self._is_paused = False
@@ -90,8 +100,7 @@ class FixConnection(Connection):
     def tick(self, now_ns: int) -> None:
         if self._is_paused:  # it is we who are not reading
             self._session.received_ns = now_ns
-        owner = self._owner
-        if self.login and not self._is_real and abs(owner.wall_ns() - owner.told_wall_ns) >= SECOND_NS:
+        if self._owner.is_wall_stale():
             self._submit("requests", [])  # for the SendingTime of reports that others bring about
         self._session.tick(now_ns, quiet=self.is_behind)
 
@@ -125,9 +134,8 @@ class FixConnection(Connection):
     def _submit(self, kind: str, messages: list[bytes]) -> None:
         if self.login is not None and self._connected.get(self.login.name) is self:
             self._submit_requests()  # they came first
-            owner, next_in = self._owner, self._session.next_in
-            self._journaled_in, owner.told_wall_ns = next_in, owner.wall_ns()
-            envelope = ENVELOPE.pack(self.port == DROP_COPY, next_in, owner.told_wall_ns, self._is_real)
+            self._journaled_in = self._session.next_in
+            envelope = self._owner.envelope(self.port, self._journaled_in)
             self.engine.submit(FixGateway.name, kind, self.login.id, [envelope, *messages])
 
     # For the session

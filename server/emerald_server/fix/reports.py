@@ -20,7 +20,13 @@ CANCELLED: Final = "4"
 REPLACED: Final = "5"
 REJECTED: Final = "8"
 
-SERIES_FIELDS: Final = ("Symbol", "MaturityMonthYear", "MaturityDay", "PutOrCall", "StrikePrice")
+SERIES_FIELDS: Final[tuple[str, ...]] = (
+    "Symbol",
+    "MaturityMonthYear",
+    "MaturityDay",
+    "PutOrCall",
+    "StrikePrice",
+)
 NO_SYMBOL: Final = "NONE"
 
 _REJECT_CODES: Final = {
