@@ -163,9 +163,11 @@ class Server:
         self._addresses[name] = bound.getsockname()
         return bound
 
-    def _info(self, reached_by: str) -> dict[str, Any]:
+    def _info(self, reached_by: str, reached_at: int = 0) -> dict[str, Any]:
         def advertised(name: str) -> str:
             host, port = self._addresses[name]
+            if name == "control" and host == "0.0.0.0" and not self._config.listen.advertise:
+                port = reached_at or port  # a container's port may be published under another number
             return f"{self._config.listen.advertise or (reached_by if host == '0.0.0.0' else host)}:{port}"
 
         def line(feed: str, name: str) -> str | None:
@@ -178,6 +180,7 @@ class Server:
             **{name: advertised(name) for name in self._addresses if name not in (*FEEDS, "control")},
             "control": f"http://{advertised('control')}",
             "feeds": {f: {"a": line(f, "a"), "b": line(f, "b"), "recovery": advertised(f)} for f in FEEDS},
+            "datagrams": self._datagrams.route(),
             "engine": {"index": share.index, "count": share.count, "underlyings": underlyings},
             "clock": self._clock,
             "session": self._engine.core.session,

@@ -9,7 +9,7 @@ import msgspec
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from emerald_server.control import books, day, faults, listing, markets, mei, settings, trades
+from emerald_server.control import books, console, day, faults, listing, markets, mei, settings, trades
 from emerald_server.control.guard import check_request
 from emerald_server.control.openapi import describe
 from emerald_server.control.routing import ApiError, Call, Route, Routes
@@ -29,6 +29,7 @@ ROUTES: Final = Routes(
         *mei.routes,
         *fix_routes,
         *faults.routes,
+        *console.routes,
     ]
 )
 
@@ -41,8 +42,8 @@ def openapi(call: Call) -> dict[str, Any]:
     return describe(ROUTES)
 
 
-def make_app(engine: Engine, info: Callable[[str], dict[str, Any]]) -> web.Application:
-    """`info` gives the server's addresses, for a client that reached it by the host named."""
+def make_app(engine: Engine, info: Callable[[str, int], dict[str, Any]]) -> web.Application:
+    """`info` gives the server's addresses, for a client that reached it by that host and port."""
     config = engine.config
 
     @web.middleware
@@ -65,7 +66,7 @@ def make_app(engine: Engine, info: Callable[[str], dict[str, Any]]) -> web.Appli
 
     async def serve(route: Route, request: web.Request) -> web.StreamResponse:
         arguments = await _arguments(route, request, config.limits.request_body_bytes)
-        call = Call(engine, request, lambda: info(request.url.host or ""))
+        call = Call(engine, request, lambda: info(request.url.host or "", request.url.port or 0))
         try:
             engine.catch_up()
             answer = route.handler(call, **arguments)
@@ -79,6 +80,7 @@ def make_app(engine: Engine, info: Callable[[str], dict[str, Any]]) -> web.Appli
 
     app = web.Application(middlewares=[guard], client_max_size=config.limits.request_body_bytes)
     app.add_routes(web.route(route.method, route.path, partial(serve, route)) for route in ROUTES)
+    console.attach(app, engine)
     return app
 
 

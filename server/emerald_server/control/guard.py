@@ -28,11 +28,18 @@ def check_request(request: web.Request, token: str, advertised: str) -> None:
         name = host if host.endswith("]") else host.rsplit(":", 1)[0]
         if not is_loopback(name) and (not advertised or name != advertised.lower()):
             raise ApiError(403, f"the host {host!a} is not this server's; use 127.0.0.1, or set listen.token")
-    elif request.path != "/health":
+    elif not _is_public(request):
         scheme, _, given = headers.get("Authorization", "").partition(" ")
         offered = given.strip().encode("utf-8", "replace")
         if scheme.lower() != "bearer" or not hmac.compare_digest(offered, token.encode()):
             raise ApiError(401, "send the control token, as Authorization: Bearer TOKEN")
+
+
+def _is_public(request: web.Request) -> bool:
+    """The console's own files hold no data, and a browser cannot send a token for them."""
+    return request.method == "GET" and (
+        request.path in ("/health", "/") or request.path.startswith("/console/")
+    )
 
 
 def _is_link(request: web.Request) -> bool:

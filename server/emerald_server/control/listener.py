@@ -26,7 +26,7 @@ class _Refusal(asyncio.Protocol):
 
 @asynccontextmanager
 async def serve_control(
-    engine: Engine, info: Callable[[str], dict[str, Any]], listening: socket.socket
+    engine: Engine, info: Callable[[str, int], dict[str, Any]], listening: socket.socket
 ) -> AsyncIterator[None]:
     options = {"access_log": None, "keepalive_timeout": _IDLE_S, "auto_decompress": False}
     runner = web.AppRunner(make_app(engine, info), shutdown_timeout=0.5, **cast(Any, options))

@@ -16,7 +16,6 @@ from emerald_server.logs import log
 from emerald_server.market.terms import NEVER
 
 _TURN_BYTES: Final = 16 << 10  # of input in one turn of the loop, so that a flood does not hold up others
-_MOST_AT_ONCE: Final = 8 * CHUNK_MESSAGES
 
 
 class SesmConnection(Connection):
@@ -24,6 +23,7 @@ class SesmConnection(Connection):
 
     interfaces: tuple[Interface, ...]  # the application protocols that a login may name
     live_without_replay = True  # a login with sequence 0 gets the messages from then on
+    block_messages = CHUNK_MESSAGES  # fewer where `adapt` is slow
     interface: Interface
     stream: Stream
 
@@ -169,7 +169,7 @@ class SesmConnection(Connection):
     # Sending
 
     def _deliver(self, first: int, messages: list[bytes], asides: list[Aside]) -> None:
-        if not self.is_behind and len(messages) <= _MOST_AT_ONCE:
+        if not self.is_behind and len(messages) <= 8 * self.block_messages:
             self._next = first + len(messages)
             self.write(self._frame(first, messages, asides))
             return
@@ -186,7 +186,7 @@ class SesmConnection(Connection):
         held = self._held
         while (last := min(self.stream.released, self._until)) >= self._next or held:
             first = self._next
-            messages = self.stream.read(first, last) if last >= first else []
+            messages = self._read(first, last) if last >= first else []
             self._next += len(messages)
             asides = []
             while held and held[0][0] < self._next:
@@ -197,9 +197,12 @@ class SesmConnection(Connection):
 
     def _replay(self, first: int, last: int) -> Iterator[bytes]:
         while first <= last:
-            messages = self.stream.read(first, last)
+            messages = self._read(first, last)
             yield self._frame(first, messages, [])
             first += len(messages)
+
+    def _read(self, first: int, last: int) -> list[bytes]:
+        return self.stream.read(first, min(last, first + self.block_messages - 1))
 
     def _frame(self, first: int, messages: list[bytes], asides: list[Aside]) -> bytes:
         self._session.sent_ns = self.engine.monotonic_ns()

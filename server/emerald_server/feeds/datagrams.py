@@ -17,6 +17,7 @@ class Datagrams:
     def __init__(self, config: Config, free_ports: bool, taps: list[Tap]) -> None:
         self.destinations: dict[tuple[str, str], list[Address]] = {}  # by feed and line
         self._taps = taps
+        self._ttl: int | None = None  # in multicast
         self._last_error: int | None = None
         self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
         try:
@@ -38,6 +39,10 @@ class Datagrams:
             for tap in self._taps:
                 tap.datagram(feed, line, address, datagram)
 
+    def route(self) -> dict[str, object] | None:
+        """How datagrams leave, if any do."""
+        return {"source": self._socket.getsockname()[0], "ttl": self._ttl} if self.destinations else None
+
     def close(self) -> None:
         self._socket.close()
 
@@ -48,14 +53,18 @@ class Datagrams:
         sender.setblocking(False)
         sender.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 4 << 20)
         try:
-            source = _interface_address(feeds.interface) if feeds.interface else "127.0.0.1" if is_local else ""
+            source = (
+                _interface_address(feeds.interface) if feeds.interface else "127.0.0.1" if is_local else ""
+            )
             sender.bind((source, 0))
             if feeds.mode == "multicast":
-                ttl = int(bool(feeds.interface)) if feeds.ttl is None else feeds.ttl
+                ttl = self._ttl = int(bool(feeds.interface)) if feeds.ttl is None else feeds.ttl
                 sender.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_IF, socket.inet_aton(source))
                 sender.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_TTL, ttl)
         except OSError as error:
-            raise ServerError(f"feeds.interface: cannot send from {feeds.interface}: {error.strerror}") from None
+            raise ServerError(
+                f"feeds.interface: cannot send from {feeds.interface}: {error.strerror}"
+            ) from None
         with ExitStack() as held:  # until all are chosen, so that they differ
             for feed, line in product(FEEDS, "ab"):
                 group, port = config.group(feed, line)
