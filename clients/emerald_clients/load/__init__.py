@@ -1,0 +1,1 @@
+"""The load generator. Nothing here is public: use `emerald-sim load`."""
