@@ -1,19 +1,22 @@
 """tshark reads what the server recorded, with the exported dissector."""
 
+import json
 import random
 import shutil
 import subprocess
 from collections import defaultdict
+from types import SimpleNamespace
 
 import pytest
 
 from emerald_clients.export.wireshark import field_prefix
-from emerald_protocol import mach, sesm
+from emerald_protocol import ais, ctd, mach, sesm
 from emerald_protocol.feeds import FEEDS
 from emerald_protocol.interfaces import INTERFACES
 from emerald_protocol.layout import layout_of
 from emerald_server.pcap import Pcap
-from tests.harness import run_command
+from tests.fix_harness import FixPeer, list_series, single, tags
+from tests.harness import EMERALD_SIM, Control, address, run_command, until
 
 BY_VERSION = {interface.version: interface for interface in INTERFACES.values()}
 FEED_LAYOUTS = {code: layout for feed in FEEDS.values() for code, layout in feed.layouts.items()}
@@ -183,3 +186,51 @@ async def test_a_wrong_length_or_type_shows_as_malformed(tshark, tmp_path):
         "SesM has no packet of this type",
         "this is not a whole MACH packet",
     ]
+
+
+async def test_a_recorded_demo_is_read_without_fault_and_as_we_read_it(tshark, connect, tmp_path):
+    capture, ready = tmp_path / "demo.pcap", tmp_path / "ready.json"
+    options = ["--feeds", "unicast", "--free-ports", "--ready-file", ready, "--pcap", capture, "--pace", "40"]
+    with subprocess.Popen([*EMERALD_SIM, "demo", *options], stdout=subprocess.DEVNULL) as demo:
+        try:
+            await until(ready.exists)
+            server = SimpleNamespace(info=json.loads(ready.read_text()))
+            await (await connect(server, "BD1", "ais", sequence=1)).expect(ais.ComplexLiquidityEvent)
+            await take_part(server, connect)
+        finally:
+            demo.terminate()
+    assert demo.returncode == 0
+    assert tshark(capture, "-Y", TROUBLE) == ""
+    fix_ports = ", ".join(str(address(server.info, port)[1]) for port in ("fix", "drop_copy"))
+    names = compare(tshark, capture, f"not tcp.port in {{{fix_ports}}}")
+    assert {"bulk_quote", "complex_liquidity_event", "last_sale", "trade_cancel", "trade"} <= set(names)
+
+    fields = ["tcp.payload", "fix.MsgType", "fix.MsgSeqNum", "fix.ClOrdID", "fix.checksum_good"]
+    rows = tshark(
+        capture, "-Y", f"tcp.len > 0 and tcp.port in {{{fix_ports}}}", "-Tfields", *[f"-e{f}" for f in fields]
+    )
+    types = set()
+    for payload, *theirs, checksums in (row.split("\t") for row in rows.splitlines()):
+        ours = [tags(text) for text in bytes.fromhex(payload).decode().split("8=FIX.4.2\x01")[1:]]
+        assert theirs == [",".join(one[tag] for one in ours if tag in one) for tag in (35, 34, 11)]
+        assert checksums.replace("True", "1") == ",".join("1" * len(ours))
+        types |= {one[35] for one in ours}
+    assert types >= {"A", "D", "8", "UCC"}
+
+
+async def take_part(server, connect):
+    """Use what the crowd does not: FIX, both drops, a bust and a refresh."""
+    await list_series(server, "PCAP")
+    trader, copy = await FixPeer.open(server.info, "BD1"), await FixPeer.open(server.info, "BD1", "drop_copy")
+    for peer in (trader, copy):
+        await peer.log_on()
+    for side in "12":
+        trader.request("D", single(f"order{side}", f"55=PCAP|54={side}"))
+    clearing = await connect(server, "BD1", "clearing", sequence=1)
+    await Control(server.info).post(f"/v1/trades/{(await clearing.expect(ctd.Trade)).trade_id}/bust")
+    refresh = await connect(server, "BD1", "tom")
+    refresh.writer.write(sesm.frame_unsequenced(b"RQ"))
+    await refresh.rest()
+    for peer in (trader, copy):
+        await peer.drain()
+        peer.close()

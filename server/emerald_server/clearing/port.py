@@ -31,6 +31,7 @@ class ClearingPort(Port):
 
 class ClearingConnection(SesmConnection):
     interfaces: tuple[Interface, ...] = (ctd.INTERFACE,)
+    block_messages = 32  # each is made as it is sent, and a replay must not hold up matching
 
     def __init__(self, port: ClearingPort) -> None:
         super().__init__(port.engine, "clearing")
