@@ -6,7 +6,8 @@ from typing import Annotated, Final, Literal
 import msgspec
 from aiohttp import web
 
-from emerald_protocol.fix.codec import SOH, VERSION
+from emerald_protocol.fix.codec import VERSION
+from emerald_server.config.members import Directory, Member
 from emerald_server.console.capture import Capture, Captured, Traffic
 from emerald_server.console.decoding import Decoded, is_heartbeat
 from emerald_server.control.routing import ApiError, Body, Call, Routes
@@ -42,7 +43,7 @@ class Message(Decoded):
     port: str
     login: str | None
     direction: Literal["in", "out"]  # in: to the exchange
-    raw: str  # FIX with | for the delimiter; a SesM packet in hexadecimal
+    raw: str  # a FIX message as Latin-1 text; a SesM packet in hexadecimal
 
 
 class Messages(msgspec.Struct):
@@ -87,7 +88,10 @@ def messages(
     if session is not None and not chosen:
         raise ApiError(404, f"there is no session {session}")
     if member is not None:
-        chosen = [one for one in chosen if (login := one.connection.login) and login.member.name == member]
+        directory = call.engine.core.directory
+        if (wanted := directory.members.get(member) or directory.by_mpid.get(member)) is None:
+            raise ApiError(404, f"there is no member or MPID {member!a}")
+        chosen = [traffic for traffic in chosen if _member(traffic, directory) is wanted]
     found = sorted(_find(chosen, after or 0, heartbeats), key=lambda pair: pair[1].id)
     shown = found[-limit:] if after is None else found[:limit]
     last_id = shown[-1][1].id if after is not None and len(found) > limit else capture.position
@@ -102,6 +106,16 @@ def _find(chosen: list[Traffic], after: int, heartbeats: bool) -> Iterator[tuple
                 break
             if heartbeats or not is_heartbeat(message.data):
                 yield traffic, message
+
+
+def _member(traffic: Traffic, directory: Directory) -> Member | None:
+    """A connection that was refused belongs to the member whose name it gave."""
+    login = traffic.connection.login
+    if login is None and (first := next(iter(traffic.messages()), None)):
+        given = {field.name: str(field.value) for field in traffic.decode(first).fields}
+        login = directory.fix.get(given.get("SenderCompID", ""))
+        login = login or directory.sesm.get(given.get("username", "").upper())
+    return login.member if login else None
 
 
 def _session(traffic: Traffic) -> Session:
@@ -128,5 +142,5 @@ def _message(traffic: Traffic, message: Captured) -> Message:
         port=traffic.connection.port,
         login=login.name if login else None,
         direction="in" if message.is_inbound else "out",
-        raw=message.data.decode("latin-1").replace(SOH, "|") if traffic.is_fix else message.data.hex(),
+        raw=message.data.decode("latin-1") if traffic.is_fix else message.data.hex(),
     )
