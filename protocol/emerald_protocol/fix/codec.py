@@ -19,8 +19,8 @@ _TRAILER_SIZE: Final = 7
 
 
 def checksum(data: bytes) -> int:
-    """The sum of the bytes, modulo 256. Adler-32's low half is that sum plus 1, for up to 256 bytes."""
-    if len(data) <= 256:
+    """The sum of the bytes, modulo 256. Adler-32's low half is that sum plus 1, until it reaches 65521."""
+    if len(data) <= 256 or (len(data) <= 512 and data.isascii()):
         return (adler32(data) - 1) & 0xFF
     total = 0
     for at in range(0, len(data), 256):

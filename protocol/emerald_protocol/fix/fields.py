@@ -60,6 +60,10 @@ class Field:
             return BAD_VALUE, f"{self} is longer than {self.size} characters"
         if self.type == "STRING" and not self.values:
             return None
+        if (
+            self.type == "SEQNUM" and value.isdecimal() and len(value) <= 18
+        ):  # in every message, so no pattern
+            return None
         if expected := self._expected_format(value):
             return BAD_FORMAT, f"{self} must be {expected}, not {value[:40]!a}"
         # An unknown instruction rejects the order, not the message: that is for the application.
