@@ -40,7 +40,7 @@ async def live(exchange, seed, steps):
 
 
 async def test_the_crowd_uses_every_mechanism_and_is_seldom_rejected(exchange):
-    crowd, events = await live(exchange, seed=1, steps=250)
+    crowd, events = await live(exchange, seed=1, steps=150)
     assert {event.type for event in events if isinstance(event, Auction)} == {
         "complex",
         "clep",

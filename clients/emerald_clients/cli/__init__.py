@@ -6,6 +6,7 @@ defines `EXAMPLE`, a command line for the help to end with. Only the command tha
 """
 
 import importlib
+import io
 import pkgutil
 import sys
 from typing import Annotated
@@ -14,6 +15,8 @@ import typer
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a title or a path may hold what the locale cannot
+        sys.stdout.reconfigure(errors="backslashreplace")
     names = [module.name for module in pkgutil.iter_modules(__path__) if not module.name.startswith("_")]
     asked = [name for name in names if [name] == sys.argv[1:2]]
     app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode="markdown")

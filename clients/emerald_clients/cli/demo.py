@@ -1,4 +1,5 @@
-from typing import TYPE_CHECKING, Any, Final
+from functools import cache
+from typing import Any, Final
 
 from emerald_clients.cli import serve
 from emerald_clients.cli._exits import refuse
@@ -6,9 +7,6 @@ from emerald_clients.cli.crowd import MEMBERS, PaceOption, SeedOption
 from emerald_clients.control import DEFAULT_URL
 from emerald_clients.crowd.crowd import keep_crowd
 from emerald_clients.errors import ExchangeError
-
-if TYPE_CHECKING:
-    from emerald_server import Server
 
 EXAMPLE: Final = "emerald-sim demo --seed 7"
 
@@ -36,13 +34,14 @@ def command(
     """Run the exchange with a simulated crowd that quotes, trades and starts auctions."""
     from emerald_server import Server
 
-    async def crowd(server: "Server") -> None:
-        url, token = server.info["control"], server.engine.config.control_token
-        await keep_crowd([url], seed, pace, lambda: print(_welcome(server.info), flush=True), token)
+    read_config = cache(lambda: serve.read_config(config, overrides, feeds))
 
     def make_server() -> Server:
-        loaded = serve.read_config(config, overrides, feeds)
-        return Server(loaded, data=data, free_ports=free_ports, ready_file=ready_file, pcap=pcap)
+        return Server(read_config(), data=data, free_ports=free_ports, ready_file=ready_file, pcap=pcap)
+
+    async def crowd(server: Server) -> None:
+        url, token = server.info["control"], read_config().control_token
+        await keep_crowd([url], seed, pace, lambda: print(_welcome(server.info), flush=True), token)
 
     try:
         serve.run_server(make_server, crowd, log_level)

@@ -63,7 +63,7 @@ def command(
             listed = {series.underlying for series in feeds.series.values()}
             if underlying and listed and underlying.upper() not in listed:
                 _note(f"{underlying} is not listed now{suggestion(underlying, sorted(listed))}")
-            ways = (f"{name} ({' and '.join(feeds.lines(name)).upper() or 'TCP'})" for name in chosen)
+            ways = (f"{name} ({' and '.join(map(str.upper, feeds.lines(name))) or 'TCP'})" for name in chosen)
             _note(f"watching {', '.join(ways)}")
             outages = asyncio.create_task(_tell_outages(feeds, chosen))
             try:

@@ -31,7 +31,8 @@ class Chain:
         nearest = sorted(series, key=lambda one: (abs(one.strike - self.spot), one.expiry, one.product_id))
         self.series = nearest[:MOST_QUOTED]
         self._today = today
-        self._volatility = random.uniform(0.22, 0.45) if self.spot < 1000 * DOLLAR else 0.15
+        self.is_index = self.spot >= 1000 * DOLLAR
+        self._volatility = 0.15 if self.is_index else random.uniform(0.22, 0.45)
         self._largest_step = min(_LARGEST_STEP * self.spot, 20 * CENT)
 
     def move(self, random: Random) -> None:

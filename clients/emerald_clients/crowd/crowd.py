@@ -61,9 +61,11 @@ class Crowd:
             listing.setdefault(series.underlying, []).append(series)
         if not listing:
             raise ExchangeError("the exchange lists no series, so the crowd has nothing to trade")
+        await self._customers.withdraw()  # what an earlier crowd could not
         for underlying in list(listing)[:MOST_UNDERLYINGS]:
             self._chains[underlying] = chain = Chain(listing[underlying], date.today(), random)
             self._controls[chain] = await exchange.control_for(underlying)
+            await self._makers.reset_protections(chain)
             await self._requote(chain)
 
     async def run(self, steps_per_second: float) -> None:

@@ -137,6 +137,8 @@ class Customers:
 
     async def _with_stock(self, chain: Chain) -> Strategy:
         """A buy-write or a married put. With ten shares it is non-conforming."""
+        if chain.is_index:
+            raise LookupError("an index has no stock")
         series = chain.near_the_money(self._random)
         return await self._define(
             (-1 if series.right == "C" else 1, series), (self._random.choice((100, 47, 10)), chain.stock)

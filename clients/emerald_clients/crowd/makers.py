@@ -28,6 +28,7 @@ class Makers:
         moved = {one: market for one, market in markets.items() if self._away.get(one) != market}
         await control.set_markets(moved)
         self._away |= moved
+        was_rejected = False
         for rank, member in enumerate(self.members):
             sides: list[tuple[Series, Side, int, int]] = []
             for series in chain.series:
@@ -38,9 +39,14 @@ class Makers:
             for order in orders:
                 assert isinstance(order.instrument, Series)
                 self._quotes[member, order.instrument, order.side] = order
-            if any(order.rejection for order in orders):  # a halt or a lost connection engaged protection
-                with contextlib.suppress(Rejected):
-                    await member.reset_protection(chain.stock.underlying)
+            was_rejected |= any(order.rejection for order in orders)
+        if was_rejected:  # a halt or a lost connection has engaged quote protection
+            await self.reset_protections(chain)
+
+    async def reset_protections(self, chain: Chain) -> None:
+        for member in self.members:
+            with contextlib.suppress(Rejected):
+                await member.reset_protection(chain.stock.underlying)
 
     async def answer(self, auction: Auction, chain: Chain) -> None:
         """Each maker that likes the price responds, whoever started the auction."""

@@ -160,7 +160,7 @@ class Feeds:
         lines: dict[str, socket.socket | None] = {}
         for line, address in () if self._tcp else (("a", addresses.a), ("b", addresses.b)):
             if address is not None and self._sockets:
-                with contextlib.suppress(Disconnected):
+                with contextlib.suppress(*() if self._interface else (Disconnected,)):
                     lines[line] = open_line(address, self._interface or interface_toward(addresses.recovery))
             elif address is not None:
                 lines[line] = None

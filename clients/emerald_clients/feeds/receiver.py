@@ -35,7 +35,9 @@ def open_line(address: str, interface: str) -> socket.socket:
         line.bind((host, port))
     except OSError as error:
         line.close()
-        raise Disconnected(f"cannot receive datagrams at {address}: {describe(error)}") from None
+        raise Disconnected(
+            f"cannot receive datagrams at {address} on {interface}: {describe(error)}"
+        ) from None
     line.setblocking(False)
     return line
 

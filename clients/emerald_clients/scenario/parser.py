@@ -134,7 +134,10 @@ class Parser:
         """None for a blank line or a comment. A `ValueError` says what is wrong, and defines nothing."""
         line = line.partition("#")[0].strip()
         if caption := re.match(r"(title|source)(\s+(?!:)|$)", line, re.IGNORECASE):
-            return s.Caption("title" if caption[1].lower() == "title" else "source", line[caption.end() :])
+            return s.Caption(
+                "title" if caption[1].lower() == "title" else "source",
+                " ".join(line[caption.end() :].split()),
+            )
         if len(line) > _MAX_LINE:
             raise ValueError(f"the line is longer than {_MAX_LINE} characters")
         words = Words(line)

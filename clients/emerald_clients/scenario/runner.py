@@ -67,7 +67,7 @@ async def play(scenario: Scenario, stage: Stage) -> Result:
             was_late = stage.exchange.info.clock == "real" and stage.lag_ms >= _NOTABLE_LAG_MS
             if was_late and not is_mistake:
                 problems.append(
-                    Problem(step.line, f"the real clock was {stage.lag_ms} ms ahead of the scenario")
+                    Problem(step.line, f"the real clock ran up to {stage.lag_ms} ms ahead of the scenario")
                 )
             return Result(scenario, time.monotonic() - start, step, tuple(problems), is_mistake, was_late)
     return Result(scenario, time.monotonic() - start)

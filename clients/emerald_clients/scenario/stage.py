@@ -36,10 +36,12 @@ class Stage:
         self.exchange = exchange
         self.names = Names()
         self.witness = Witness(exchange, self.names)
-        self.lag_ms = 0  # on the real clock, how far behind the scenario's own time it is
+        self.lag_ms = 0  # on the real clock, the furthest that the scenario's own time has been behind it
         self._definer = definer
         self._without: list[str] = []
-        self._now_ns = 0  # on the real clock, the moment that the scenario's time has reached
+        self._now_ns = (
+            time.monotonic_ns()
+        )  # on the real clock, the moment that the scenario's time has reached
         self._has_auctions = False
 
     async def open(self, *, tcp: bool = False) -> None:
@@ -55,7 +57,7 @@ class Stage:
         outcome = await self.witness.outcome()
         # On the real clock a wait counts from the last auction's start, so that slow steps do not add up.
         started = any(isinstance(event.line, s.ExpectAuction) for event in outcome.events)
-        self.lag_ms = (time.monotonic_ns() - self._now_ns) // 1_000_000 if self._has_auctions else 0
+        self.lag_ms = max(self.lag_ms, (time.monotonic_ns() - self._now_ns) // 1_000_000)
         if started or not self._has_auctions:
             self._now_ns, self._has_auctions = time.monotonic_ns(), started
         return outcome
