@@ -1,7 +1,8 @@
 PYTHON ?= python3
+COMPOSE ?= docker compose
 BIN := .venv/bin
 
-.PHONY: install run test lint docs soak clean
+.PHONY: install run test lint docs soak bench up down clean
 
 install: .venv/installed
 
@@ -26,7 +27,13 @@ docs: install
 	$(BIN)/python -m emerald_clients.export.reference docs/interfaces
 
 soak: install
-	EMERALD_SOAK_SEEDS=2000 $(BIN)/pytest tests/end_to_end/test_simulation.py
+	EMERALD_SOAK_SEEDS=2000 $(BIN)/pytest tests/end_to_end/test_simulation.py tests/server/market/test_properties.py
+
+up:
+	$(COMPOSE) --file docker/compose.yaml up --build --detach
+
+down:
+	COMPOSE_PROFILES=load,engines,monitoring $(COMPOSE) --file docker/compose.yaml down
 
 clean:
 	rm -rf .venv build dist

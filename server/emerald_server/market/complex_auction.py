@@ -1,4 +1,4 @@
-"""The end of a Complex Auction or a cLEP, and a strategy's opening cross (7.4 to 7.7, 8, Rule 518(d))."""
+"""The end of a Complex Auction or a cLEP, and a strategy's opening cross (7, 8, Rule 518(d) and (e))."""
 
 from emerald_protocol.prices import CENT
 from emerald_server.market import notes

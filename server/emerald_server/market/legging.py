@@ -1,4 +1,4 @@
-"""A complex order trades with the books of its legs (5.4, Rule 518(c)(2)(iii))."""
+"""A complex order trades with the books of its legs (5.4)."""
 
 from emerald_server.market import notes
 from emerald_server.market.allocation import Allocation

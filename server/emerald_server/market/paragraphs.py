@@ -22,7 +22,7 @@ PARAGRAPHS: Final = {
     "5.2": Paragraph("Auction on arrival", _25, False),
     "5.3": Paragraph("Priority in the Strategy Book", f"{_27}, {_23}", True),
     "5.4": Paragraph("Legging", _27, True),
-    "5.5": Paragraph("Immediate complex orders", "", True),
+    "5.5": Paragraph("Immediate complex orders", _25, False),
     "5.6": Paragraph("Managed interest", _23, False),
     "5.7": Paragraph("Resting and exposure", _14, False),
     "5.8": Paragraph("Evaluation", _25, True),

@@ -39,7 +39,7 @@ def series_tiers(book: SeriesBook, orders: list[Order]) -> list[Tier]:
 
 
 def complex_tiers(orders: list[Order], priority_interest: set[str]) -> list[Tier]:
-    """5.3, and tiers (ii) to (v) of 7.5."""
+    """5.3, and tiers (ii) to (v) of 7.5, Rule 518(d)(7)."""
     customers: list[Order] = []
     priority: list[Order] = []
     market_makers: list[Order] = []
