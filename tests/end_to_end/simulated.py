@@ -32,6 +32,7 @@ class Loop(asyncio.SelectorEventLoop):
         self.set_exception_handler(lambda _, context: self.errors.append(context))
         monkeypatch.setattr(time, "monotonic_ns", lambda: self.now_ns)
         monkeypatch.setattr(time, "monotonic", self.time)
+        monkeypatch.setattr(time, "thread_time_ns", lambda: 0)
         monkeypatch.setattr(time, "time_ns", lambda: _EPOCH_NS + self.now_ns)
 
     def time(self):

@@ -22,7 +22,7 @@ PORTS = ("orders", *FEEDS)
 @pytest.fixture
 async def busy(start_server, connect, tmp_path):
     """A server that has traded, and has sent enough for some of it to be on disk."""
-    server = await start_server(data=tmp_path / "live")
+    server = await start_server("journal.checkpoint_work_ms=1000000", data=tmp_path / "live")
     peer = await connect(server, "BD1")
     await enter(peer, *(order("BD1", n, "BS"[n % 3 == 0], size=1) for n in range(1, 900)))
     await enter(peer, order("BD1", 900, price="0.50"))
@@ -92,12 +92,14 @@ async def test_a_restart_has_the_same_books_ids_and_messages(busy, start_server,
     assert (await peer.expect(orders.OrderAccepted)).order_id == before[1]["bids"][-1]["order_id"] + 1
 
 
+@pytest.mark.parametrize("often", ["journal.checkpoint_bytes=1", "journal.checkpoint_work_ms=1"])
 async def test_a_checkpoint_taken_meanwhile_leaves_only_the_rest_to_rerun(
-    start_server, connect, tmp_path, caplog
+    start_server, connect, tmp_path, caplog, often
 ):
-    server = await start_server("journal.checkpoint_bytes=50000", data=tmp_path / "live")
+    server = await start_server(often, data=tmp_path / "live")
     await enter(peer := await connect(server, "BD1"), *(order("BD1", n) for n in range(1, 1001)))
-    await until((tmp_path / "live" / CHECKPOINT).exists)
+    journal, checkpoint = tmp_path / "live" / JOURNAL, tmp_path / "live" / CHECKPOINT
+    await until(lambda: checkpoint.exists() and checkpoint.stat().st_size > journal.stat().st_size)
     await enter(peer, order("BD1", 1001))
     with caplog.at_level(logging.INFO):
         again = await start_server(data=copy_of(server, tmp_path / "killed"))

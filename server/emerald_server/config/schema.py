@@ -101,7 +101,8 @@ class Limits(msgspec.Struct, frozen=True):
 
 class JournalOptions(msgspec.Struct, frozen=True):
     sync: bool = False
-    checkpoint_bytes: Positive = 8 << 20  # of journal between checkpoints
+    checkpoint_bytes: Positive = 64 << 20  # of journal, at most, between checkpoints
+    checkpoint_work_ms: Positive = 1000  # and of processor time, which is about what a restart reruns
 
 
 class FixOptions(msgspec.Struct, frozen=True):

@@ -106,7 +106,6 @@ class Checkpoints:
             for below, above in pairwise(kept):
                 if above > below + 1:
                     os.closerange(below + 1, above)
-            os.nice(5)
             self._fill(draft, take(), sync=True)
             status = 0
         except OSError as error:

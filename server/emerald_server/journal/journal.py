@@ -12,7 +12,7 @@ from zlib import crc32
 
 from emerald_server.config.schema import Config
 from emerald_server.core.core import Input
-from emerald_server.core.hours import SECOND_NS
+from emerald_server.core.hours import MILLISECOND_NS, SECOND_NS
 from emerald_server.core.setup import Setup
 from emerald_server.core.streams import Output, Spool
 from emerald_server.errors import ServerError
@@ -53,6 +53,7 @@ class Journal:
         self._start = Start(RELEASE, Setup.of(config))
         self._size = self._checksum = 0  # of the whole file
         self._checkpoint_size = 0
+        self._checkpoint_work_ns = time.thread_time_ns()
         self._checkpoint_ns: int | None = None
         with ExitStack() as opened, _without_collector():
             self._files = opened
@@ -75,12 +76,17 @@ class Journal:
     def poll(self, now_ns: int) -> None:
         """Takes a checkpoint when one is due. All that the core has taken in must have been recorded."""
         behind = self._size - self._checkpoint_size
+        work_ns = time.thread_time_ns()
         if self._checkpoint_ns is None or not behind:
             self._checkpoint_ns = now_ns
-        if not self.resumable or self._checkpoints.is_busy():
+        if not self.resumable or self._checkpoints.is_busy() or not behind:
             return
-        if behind >= self._options.checkpoint_bytes or now_ns - self._checkpoint_ns >= _CHECKPOINT_AGE_NS:
-            self._checkpoint_size, self._checkpoint_ns = self._size, now_ns
+        if (
+            behind >= self._options.checkpoint_bytes
+            or work_ns - self._checkpoint_work_ns >= self._options.checkpoint_work_ms * MILLISECOND_NS
+            or now_ns - self._checkpoint_ns >= _CHECKPOINT_AGE_NS
+        ):
+            self._checkpoint_size, self._checkpoint_ns, self._checkpoint_work_ns = self._size, now_ns, work_ns
             self._checkpoints.write(self._checkpoint, self._forks)
 
     def finish(self) -> None:
@@ -184,5 +190,8 @@ def _without_collector() -> Iterator[None]:
     try:
         yield
     finally:
+        if not gc.get_freeze_count():  # this makes them all old, without a walk over them
+            gc.freeze()
+            gc.unfreeze()
         if was_on:
             gc.enable()
