@@ -10,7 +10,7 @@ from types import SimpleNamespace
 import pytest
 
 from emerald_clients.export.wireshark import field_prefix
-from emerald_protocol import ais, ctd, mach, sesm
+from emerald_protocol import ais, ctd, ctom, mach, sesm
 from emerald_protocol.feeds import FEEDS
 from emerald_protocol.interfaces import INTERFACES
 from emerald_protocol.layout import layout_of
@@ -196,6 +196,9 @@ async def test_a_recorded_demo_is_read_without_fault_and_as_we_read_it(tshark, c
             await until(ready.exists)
             server = SimpleNamespace(info=json.loads(ready.read_text()))
             await (await connect(server, "BD1", "ais", sequence=1)).expect(ais.ComplexLiquidityEvent)
+            sales = await connect(server, "BD1", "ctom", sequence=1)
+            for _ in range(10):  # long enough for auctions to end
+                await sales.expect(ctom.StrategyLastSale)
             await take_part(server, connect)
         finally:
             demo.terminate()

@@ -4,6 +4,7 @@ import tracemalloc
 import pytest
 
 from emerald_protocol import ctd, orders, sesm
+from tests.fix_harness import FixPeer, single
 from tests.transcript import Stage
 
 SPREAD = """
@@ -109,6 +110,25 @@ async def test_a_stock_leg_has_no_series_and_reaches_no_feed_when_busted(stage):
     (stock,) = [one for one in await stage.control.get("/v1/trades") if one["product_id"] == 0]
     await stage.play(f"POST /v1/trades/{stock['trade_id']}/bust\nMM1/ctd < T trade_action=X product_id=0")
     assert (await stage.control.post("/v1/sync"))["feeds"] == before
+
+
+async def test_a_fix_order_s_clearing_details_reach_the_drop_and_its_corrections(stage):
+    firm = await FixPeer.open(stage.server.info, "BD1", "fix")
+    await firm.log_on()
+    await firm.ask("D", single("mine", "1=ACCT7|439=551|440=SUB|58=hello|9449=BD3|77=C"))
+    await stage.play("""
+        BD2 > no id=1 security_id=1 side=S price=2.00 size=4
+        BD1/ctd < T fix_order_id=mine account_id=ACCT7 cmta=551 multi_account=SUB supplementary_id=hello
+            billing_mpid=BD3 open_close=C client_message_id=0
+        BD2/ctd < T fix_order_id=1 account_id="" contra_cmta=551
+        BD1 > mo id=1
+        BD1 < OM order_count=1
+        BD1 < OC target_message_id=0 size=6
+        POST /v1/trades/1/correct {"size": 3}
+        BD1/ctd < T trade_action=C fix_order_id=mine account_id=ACCT7
+        BD2/ctd < T trade_action=C
+    """)
+    firm.close()
 
 
 async def test_a_late_login_replays_from_any_sequence_and_old_trades_are_found(stage, connect):
