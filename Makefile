@@ -29,6 +29,9 @@ docs: install
 soak: install
 	EMERALD_SOAK_SEEDS=2000 $(BIN)/pytest tests/end_to_end/test_simulation.py tests/server/market/test_properties.py
 
+bench: install
+	$(BIN)/python -m bench $(BENCH)
+
 up:
 	$(COMPOSE) --file docker/compose.yaml up --build --detach
 

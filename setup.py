@@ -50,8 +50,15 @@ def extensions() -> list[Extension]:
     from mypyc.build import mypycify
 
     os.environ["MYPYPATH"] = os.pathsep.join(ROOTS)
-    options = ["--config-file=", "--explicit-package-bases", "--follow-imports=silent", "--cache-dir=build/mypy"]
-    return mypycify([*options, *hot_modules()], opt_level="1", debug_level="0", group_name="emerald_server._hot")
+    options = [
+        "--config-file=",
+        "--explicit-package-bases",
+        "--follow-imports=silent",
+        "--cache-dir=build/mypy",
+    ]
+    return mypycify(
+        [*options, *hot_modules()], opt_level="1", debug_level="0", group_name="emerald_server._hot"
+    )
 
 
 setup(ext_modules=extensions())

@@ -204,10 +204,12 @@ def _check_response(book: Book, ticket: NewOrder) -> None:
         raise Refusal(Reason.NO_AUCTION, f"no auction {ticket.event_id} runs in this instrument")
     if isinstance(auction, Prime):  # 9.4
         if ticket.side == auction.side:
-            raise Refusal(Reason.BAD_ORDER, "a response must be opposite the agency order")
+            raise Refusal(Reason.BAD_ORDER, "a response must be opposite the agency order", "9.4")
         if price is not None and signed(auction.side, price) > auction.price:
             start = spell(auction.announcement.price)
-            raise Refusal(Reason.BAD_ORDER, f"price {spell(price)} is worse than the start price {start}")
+            raise Refusal(
+                Reason.BAD_ORDER, f"price {spell(price)} is worse than the start price {start}", "9.4"
+            )
 
 
 def _check_spread_limit(book: StrategyBook, side: int, price: int) -> None:
@@ -237,7 +239,7 @@ def _check_pair_terms(book: Book, pair: PairedOrder) -> None:
         _check_flags(flags, _PAIR_FLAGS, "a cross")
     _check_provisions(book, flags)
     if flags & LAST_PRIORITY and flags & AUTO_MATCH:  # 9.6
-        raise Refusal(Reason.BAD_ORDER, "last priority cannot go with auto-match")
+        raise Refusal(Reason.BAD_ORDER, "last priority cannot go with auto-match", "9.6")
     if limit is not None and not (
         flags & AUTO_MATCH and signed(pair.side, limit) <= signed(pair.side, pair.price)
     ):
@@ -257,7 +259,7 @@ def _check_simple_pair(book: SeriesBook, pair: PairedOrder) -> None:
     check_series_price(book, pair.price, pair.cross_type is CrossType.PRIME)
     _check_open(book)
     if pair.cross_type is CrossType.PRIME:
-        _check_no_auction(book, "the series")
+        _check_no_auction(book, "the series", "9.2")
         check_prime(book, pair)
     elif pair.cross_type is CrossType.QCC:
         _check_qcc_size(pair.size)
@@ -271,18 +273,19 @@ def _check_complex_pair(book: StrategyBook, pair: PairedOrder) -> None:
     _check_open(book)
     if pair.cross_type is CrossType.QCC:
         _check_qcc_size(pair.size * book.strategy.smallest_ratio)
-    _check_no_auction(book, "the strategy")
+    rule = "9.3" if pair.cross_type is CrossType.PRIME else "10"
+    _check_no_auction(book, "the strategy", rule)
     for leg in book.legs:
-        _check_no_auction(leg, "a leg")
+        _check_no_auction(leg, "a leg", rule)
     _check_spread_limit(book, BUY, pair.price)
     _check_spread_limit(book, SELL, pair.price)
     if pair.cross_type is CrossType.PRIME:
         check_cprime(book, pair)
 
 
-def _check_no_auction(book: Book, what: str) -> None:
+def _check_no_auction(book: Book, what: str, rule: str) -> None:
     if book.auction is not None:
-        raise Refusal(Reason.AUCTION_RUNNING, f"auction {book.auction.event_id} runs in {what}")
+        raise Refusal(Reason.AUCTION_RUNNING, f"auction {book.auction.event_id} runs in {what}", rule)
 
 
 def _check_qcc_size(contracts: int) -> None:

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from emerald_server.market import checkpoint, operations, order_entry, risk_controls
-from emerald_server.market.book import Book
+from emerald_server.market import checkpoint, notes, operations, order_entry, risk_controls
+from emerald_server.market.book import Book, Side
 from emerald_server.market.commands import (
     BulkQuote,
     Cancel,
@@ -17,7 +17,7 @@ from emerald_server.market.commands import (
     SetSettings,
 )
 from emerald_server.market.day import end_auction
-from emerald_server.market.events import Event, Rejected, StrategyListed
+from emerald_server.market.events import AuctionStarted, Event, Rejected, StrategyListed
 from emerald_server.market.instruments import Series
 from emerald_server.market.ledger import Ledger
 from emerald_server.market.listing import Listing
@@ -53,7 +53,7 @@ class Exchange:
             try:
                 self._answer(command)
             except Refusal as refusal:
-                events.append(Rejected(command, refusal.reason, refusal.text))
+                self._reject(command, refusal)
         else:
             operations.carry_out(self._listing, command)
         settle(ledger)
@@ -86,6 +86,14 @@ class Exchange:
                 else None
             )
             risk_controls.answer(ledger, request, book is not None)
+
+    def _reject(self, request: Request, refusal: Refusal) -> None:
+        self._ledger.events.append(Rejected(request, refusal.reason, refusal.text))
+        if self._ledger.explaining:
+            book = None
+            if isinstance(request, (NewOrder, PairedOrder)):
+                book = self._listing.book(request.is_complex, request.security_id)
+            notes.rejected(self._ledger, refusal, book)
 
     def _book(self, is_complex: bool, security_id: int) -> Book:
         book = self._listing.book(is_complex, security_id)
@@ -149,14 +157,14 @@ class Exchange:
         open_orders = sum([len(account.orders) for account in ledger.accounts.values()])
         return Census(len(listing.series), len(listing.strategy_books), open_orders, len(ledger.auctions))
 
-    def book(self, is_complex: bool, security_id: int) -> BookView | None:
+    def auctions(self) -> list[AuctionStarted]:
+        return [auction.announcement for auction in self._ledger.auctions.values()]
+
+    def book(self, is_complex: bool, security_id: int, with_orders: bool = True) -> BookView | None:
         book = self._listing.book(is_complex, security_id)
         if book is None:
             return None
-        bids, offers = [
-            [_view(o) for o in side.orders_from(NO_BID) + book.waiting_orders() if o.side == side.side]
-            for side in (book.bids, book.offers)
-        ]
+        bids, offers = [_views(book, side) if with_orders else [] for side in (book.bids, book.offers)]
         auction = None if book.auction is None else book.auction.announcement
         tops = book.bids.top, book.offers.top
         return BookView(is_complex, security_id, *tops, bids, offers, book.markets_by_name(), auction)
@@ -165,6 +173,10 @@ class Exchange:
         account = self._ledger.accounts.get(mpid)
         order = None if account is None else account.orders.get(client_id)
         return None if order is None else _view(order)
+
+
+def _views(book: Book, side: Side) -> list[RestingOrder]:
+    return [_view(o) for o in side.orders_from(NO_BID) + book.waiting_orders() if o.side == side.side]
 
 
 def _view(order: Order) -> RestingOrder:

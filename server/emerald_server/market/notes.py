@@ -11,8 +11,9 @@ from emerald_server.market.auction_price import Match
 from emerald_server.market.book import Book
 from emerald_server.market.events import AuctionStarted, Note, Share
 from emerald_server.market.order import Order, by_time
+from emerald_server.market.paragraphs import paragraph_of
 from emerald_server.market.prices import NO_BID, UNBOUNDED, Market, signed, spell
-from emerald_server.market.terms import BUY, SELL, AuctionType, Condition, Kind, Phase, TimeInForce
+from emerald_server.market.terms import BUY, SELL, AuctionType, Condition, Kind, Phase, Refusal, TimeInForce
 
 if TYPE_CHECKING:
     from emerald_server.market.ledger import Ledger
@@ -32,6 +33,12 @@ _SUSPENSIONS: Final = {
 
 def tell(order: Order, rule: str, text: str, with_markets: bool = False) -> None:
     _note(order.book, rule, text, [order], with_markets)
+
+
+def rejected(ledger: Ledger, refusal: Refusal, book: Book | None) -> None:
+    """It follows the `Rejected`, which has the sentence, and names no order."""
+    rule = paragraph_of(refusal, book is not None and book.is_complex)
+    ledger.events.append(Note(rule, "", (), 0, {} if book is None else book.markets_by_name()))
 
 
 def arrived(order: Order, rule: str) -> None:

@@ -2,6 +2,8 @@
 
 from typing import Final, NamedTuple
 
+from emerald_server.market.terms import Reason, Refusal
+
 
 class Paragraph(NamedTuple):
     title: str
@@ -17,6 +19,8 @@ PARAGRAPHS: Final = {
     "2.3": Paragraph("Away markets", "", True),
     "2.4": Paragraph("Post-Only", "", True),
     "2.6": Paragraph("Simple crosses", "", True),
+    "3.1": Paragraph("What a strategy is", _23, False),
+    "3.3": Paragraph("Complex prices and order types", _23, False),
     "4": Paragraph("Leg prices", f"{_23}, SR-MIAX-2023-20", False),
     "5.1": Paragraph("A complex order arrives", _27, False),
     "5.2": Paragraph("Auction on arrival", _25, False),
@@ -30,6 +34,7 @@ PARAGRAPHS: Final = {
     "6.2": Paragraph("The temporary collar (TMPC)", _14, False),
     "6.3": Paragraph("Spread limits", f"{_14}, {_27}", True),
     "6.4": Paragraph("ixABBO protection", _27, False),
+    "6.5": Paragraph("cMOM", _25, True),
     "7.1": Paragraph("A Complex Auction starts", _14, False),
     "7.2": Paragraph("Responses", _23, False),
     "7.3": Paragraph("Joining an auction", _27, True),
@@ -40,6 +45,8 @@ PARAGRAPHS: Final = {
     "8.2": Paragraph("cLEP allocation", f"{_14}, {_23}", False),
     "8.3": Paragraph("After a cLEP", _14, False),
     "9.1": Paragraph("A PRIME starts", _25, False),
+    "9.2": Paragraph("A PRIME's conditions of entry", _25, True),
+    "9.3": Paragraph("A cPRIME's conditions of entry", _25, True),
     "9.4": Paragraph("PRIME responses", _25, True),
     "9.5": Paragraph("PRIME allocation", _25, False),
     "9.6": Paragraph("The guarantee", _25, True),
@@ -51,5 +58,29 @@ PARAGRAPHS: Final = {
     "10.2": Paragraph("cQCC", _23, False),
     "11.1": Paragraph("Suspensions", _14, True),
     "11.2": Paragraph("An auction ends in a suspension", "", True),
+    "11.3": Paragraph("Halts", "", True),
     "11.4": Paragraph("The opening", "", True),
+    "11.5": Paragraph("The close", "", True),
+    "12": Paragraph("The market before a filing", f"{_14}, {_25}, SR-MIAX-2023-20", False),
+    "13": Paragraph("Reasons", "", True),
 }
+
+# In a series, and in a strategy.
+_REJECTIONS: Final = {
+    Reason.BAD_PRICE: ("2.2", "3.3"),
+    Reason.BAD_STRATEGY: ("3.1", "3.1"),
+    Reason.NO_AUCTION: ("9.4", "7.2"),
+    Reason.AUCTION_RUNNING: ("9.1", "9.1"),
+    Reason.STOP_PRICE: ("9.2", "9.3"),
+    Reason.PENNY_WIDE: ("9.2", "9.2"),
+    Reason.TOO_SMALL: ("2.6", "10.2"),
+    Reason.SPREAD_LIMIT: ("6.3", "6.3"),
+    Reason.CMOM: ("6.5", "6.5"),
+    Reason.COLLAR: ("12", "12"),
+    Reason.HALTED: ("11.3", "11.3"),
+    Reason.CLOSED: ("11.5", "11.5"),
+}
+
+
+def paragraph_of(refusal: Refusal, is_complex: bool) -> str:
+    return refusal.rule or _REJECTIONS.get(refusal.reason, ("13", "13"))[is_complex]

@@ -141,7 +141,8 @@ class Reason(Enum):
 class Refusal(Exception):
     """A guard's verdict, raised before anything has changed. The text is a sentence for a person."""
 
-    def __init__(self, reason: Reason, text: str) -> None:
+    def __init__(self, reason: Reason, text: str, rule: str = "") -> None:
         super().__init__(text)
+        self.rule = rule  # its paragraph, where the reason does not tell
         self.reason = reason
         self.text = text

@@ -51,5 +51,5 @@ def test_the_same_commands_give_the_same_events_through_checkpoints_and_while_ex
         assert [event for event in told if not isinstance(event, Note)] == exchange.handle(
             command, workload.now_ns
         )
-        assert all(note.rule in PARAGRAPHS and note.text.endswith(".") for note in notes)
+        assert all(note.rule in PARAGRAPHS for note in notes)
     assert twin.snapshot() == exchange.snapshot()

@@ -33,7 +33,7 @@ MEMBERS |= {"BD2": Origin.CUSTOMER} | dict.fromkeys(MARKET_MAKERS, Origin.MARKET
 
 
 class Workload:
-    """`next` looks at the exchange only to aim: at its strategies, its running auctions and its open orders."""
+    """`next` looks at the exchange only to aim: at its strategies, auctions and open orders."""
 
     def __init__(self, seed):
         self.random = random.Random(seed)
