@@ -1,0 +1,150 @@
+"""Reruns a journal from its last reset with the market explaining, and keeps up with it as it grows."""
+
+import re
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Final
+
+from emerald_server.core.core import OPERATOR, RESETS, Input
+from emerald_server.core.streams import Spool
+from emerald_server.errors import ServerError
+from emerald_server.explain.answers import (
+    Auctions,
+    AuctionSummary,
+    Explanation,
+    Question,
+    Rejections,
+    RejectionSummary,
+    Unanswered,
+)
+from emerald_server.explain.archive import Archive, Subject
+from emerald_server.explain.scribe import Scribe
+from emerald_server.explain.stories import Stories
+from emerald_server.fix.gateway import FixGateway
+from emerald_server.journal.records import JOURNAL, RELEASE, Batch, Reader, Record, Start
+from emerald_server.journal.rerun import Player
+
+_FIX_NAME: Final = re.compile(rb"\x01(?:11|548)=([^\x01]*)")  # ClOrdID and CrossID
+
+
+class Follower:
+    """It takes no lock and writes nothing in the directory. Each input is rerun once."""
+
+    def __init__(self, directory: Path) -> None:
+        self._path = directory / JOURNAL
+        self._start: Start | None = None  # the latest that has been scanned
+        self._scanned = 0  # offsets in the journal
+        self._reset = 0
+        self._played = 0
+        self._files = ExitStack()
+        self._begin()
+
+    def close(self) -> None:
+        self._files.close()
+
+    @property
+    def progress(self) -> float:
+        """Of what the journal held when it was last looked at."""
+        behind = self._scanned - self._played
+        return 1 - behind / (self._scanned - self._reset) if behind else 1
+
+    def catch_up(self, seconds: float) -> None:
+        """Rerun what is new, for about that long at most."""
+        self._scan()
+        deadline = time.monotonic() + seconds
+        for record, end in self._records(self._played):
+            if end > self._scanned:
+                break
+            self._play(record)
+            self._played = end
+            if time.monotonic() > deadline:
+                break
+
+    def answer(self, question: Question) -> Explanation | Auctions | Rejections:
+        archive, progress, number = self._archive, self.progress, question.number
+        if question.topic == "auctions":
+            return Auctions(progress, archive.summaries(Subject.AUCTION, AuctionSummary, number))
+        if question.topic == "rejections":
+            return Rejections(progress, archive.summaries(Subject.REJECTION, RejectionSummary, number))
+        lag = f"{int(progress * 100)}% of the journal has been rerun so far"
+        try:
+            story = self._story(question)
+        except Unanswered:
+            if progress < 1:
+                raise Unanswered(503, f"only {lag}; ask again") from None
+            raise
+        story.caveats += [f"Only {lag}, so the story may go on."] * (progress < 1)
+        story.caveats += [
+            f"Release {release} wrote part of this journal, and may have decided otherwise than {RELEASE}."
+            for release in sorted(self._releases - {RELEASE})
+        ]
+        return story
+
+    def _story(self, question: Question) -> Explanation:
+        stories = Stories(self._archive)
+        if question.topic == "name":
+            return stories.named(question.mpid, question.name)
+        tellers = {"order": stories.order, "trade": stories.trade, "auction": stories.auction}
+        return tellers.get(question.topic, stories.rejection)(question.number)
+
+    def _scan(self) -> None:
+        """Nothing before a reset matters, so it is passed over."""
+        before = self._reset
+        start = self._start
+        for record, end in self._records(self._scanned):
+            if isinstance(record, Start):
+                self._start = record
+            elif isinstance(record, Batch) and any(_is_reset(entry) for entry in record.inputs):
+                self._reset, start = self._scanned, self._start
+            self._scanned = end
+        if self._reset != before and start is not None:
+            self._begin()
+            self._play(start)
+            self._played = self._reset
+
+    def _begin(self) -> None:
+        self._files.close()
+        self._archive = Archive()
+        self._files.callback(self._archive.close)
+        self._scribe = Scribe(self._archive)
+        file = self._files.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+        self._player = Player(self._path, Spool(file.fileno(), "a temporary file"), self._scribe.attach)
+        self._releases: set[str] = set()
+
+    def _play(self, record: Record) -> None:
+        if isinstance(record, Start):
+            self._releases.add(record.release)
+            self._player.play(record)
+        elif isinstance(record, Batch):
+            for entry, names in _one_by_one(record.inputs):
+                self._scribe.fix_names = names
+                self._player.play(Batch([entry], 0))  # the digest cannot agree: the session number differs
+
+    def _records(self, offset: int) -> Iterator[tuple[Record, int]]:
+        try:
+            with self._path.open("rb") as file:
+                reader = Reader(self._path, file)
+                reader.offset = offset or reader.offset
+                for record in reader:
+                    yield record, reader.offset
+        except OSError as error:
+            raise ServerError(f"cannot read {self._path}: {error.strerror}") from None
+
+
+def _is_reset(entry: Input) -> bool:
+    return entry[1] == OPERATOR and entry[2] in RESETS
+
+
+def _one_by_one(inputs: list[Input]) -> Iterator[tuple[Input, list[str]]]:
+    """Each FIX request as an input of its own, with the names that the firm gave it."""
+    for entry in inputs:
+        now_ns, adapter, kind, login, messages = entry
+        if adapter == FixGateway.name and kind in ("requests", "excess") and len(messages) > 1:
+            for body in messages[1:]:
+                names = [name.decode("latin-1") for name in _FIX_NAME.findall(body)]
+                yield (now_ns, adapter, kind, login, [messages[0], body]), names
+        else:
+            yield entry, []

@@ -1,0 +1,55 @@
+"""The process that explains: `python -m emerald_server.explain.worker DIRECTORY`.
+
+A question is a line of JSON. Its answer is a line with an HTTP status and a length, and then that much JSON.
+"""
+
+import os
+import select
+import sys
+from pathlib import Path
+from typing import Final
+
+import msgspec
+
+from emerald_server.errors import ServerError
+from emerald_server.explain.answers import Question, Unanswered
+from emerald_server.explain.follower import Follower
+
+# How long it reruns the journal before it answers with what it has
+_STORY_S: Final = 5.0
+_LIST_S: Final = 0.5
+# Unasked, it follows the journal so that the next answer is quick, but takes only a tenth of a core.
+_WORK_S: Final = 0.1
+_REST_S: Final = 0.9
+_NICENESS: Final = 10
+
+
+def serve(follower: Follower) -> None:
+    """Until the server closes the pipe. It sends a question only when the last is answered."""
+    while True:
+        while not select.select([sys.stdin], [], [], _REST_S)[0]:
+            follower.catch_up(_WORK_S)
+        if not (line := sys.stdin.buffer.readline()):
+            return
+        question = msgspec.json.decode(line, type=Question)
+        follower.catch_up(_LIST_S if question.topic in ("auctions", "rejections") else _STORY_S)
+        try:
+            _reply(200, follower.answer(question))
+        except Unanswered as error:
+            _reply(error.status, str(error))
+
+
+def _reply(status: int, answer: object) -> None:
+    body = msgspec.json.encode(answer)
+    sys.stdout.buffer.write(b"%d %d\n%b" % (status, len(body), body))
+    sys.stdout.buffer.flush()
+
+
+if __name__ == "__main__":
+    os.nice(_NICENESS)
+    try:
+        serve(Follower(Path(sys.argv[1])))
+    except ServerError as error:
+        _reply(500, f"cannot explain: {error}")
+    except BrokenPipeError:  # the server has gone
+        os._exit(0)
