@@ -11,7 +11,6 @@ from tests.harness import PATIENCE_S, Control, address
 
 TRANSACT_TIME = "60=20300102-15:00:00.000"
 LOW = "55=XYZ|200=203003|205=15|201=1|202=50"
-HIGH = "55=XYZ|200=203003|205=15|201=1|202=55"
 
 
 def write(type, sequence, text="", sender="BD1", target="MIAX", wall_ns=None):
@@ -45,6 +44,9 @@ def single(name, changes=""):
 
 def option_leg(strike, side, ref, ratio=1):
     return f"600=XYZ|608=OC|611=20300315|612={strike}|623={ratio}|624={side}|654={ref}|564=O"
+
+
+STOCK_LEGS = ["600=XYZ|608=ES|623=100|624=5|654=stock", option_leg(50, 1, "call")]
 
 
 def multileg(name, changes="", legs=None):

@@ -106,6 +106,7 @@ FIELDS: Final = {
             "ExecInst",
             "MULTIPLEVALUESTRING",
             "f intermarket sweep; o cancel on disconnect; X last to fill",
+            size=16,
         ),
         Field(20, "ExecTransType", "CHAR", "0 new; 1 cancel; 2 correct; 3 status"),
         Field(31, "LastPx", "PRICE"),
@@ -250,6 +251,7 @@ FIELDS: Final = {
             "MIAXExecInst",
             "MULTIPLEVALUESTRING",
             "A auction on arrival; O auction on arrival only; P ABBO price protection; C do not leg",
+            size=16,
         ),
         Field(
             9020,

@@ -127,7 +127,7 @@ class Changes:
             answer = self._desk.ask(MassCancel(login.id, each, client_id, underlying, True, time_in_force))
             assert isinstance(answer, MassCancelAccepted)
             count += answer.order_count
-        self._orders.used.add(f"{mpid} {values['ClOrdID']}")
+        self._orders.use_up(mpid, values["ClOrdID"])
         text = reports.explain(Reason.REQUESTED, f"the mass cancel is complete; orders cancelled: {count}")
         exec_id, time = self._desk.exec_id(), self._lines.transact_time()
         report = reports.orderless_report(values, exec_id, reports.CANCELLED, time, Text=text)

@@ -1,5 +1,6 @@
 """New orders and crosses (D, AB, s and As), made into commands."""
 
+from operator import itemgetter
 from typing import Final
 
 from emerald_protocol.fix.dictionary import Block, Message
@@ -7,7 +8,7 @@ from emerald_protocol.prices import DOLLAR
 from emerald_server.config.members import Login
 from emerald_server.fix import reports, terms
 from emerald_server.fix.desk import Desk
-from emerald_server.fix.instruments import Instruments, Legs
+from emerald_server.fix.instruments import Instruments, Legs, Listed
 from emerald_server.fix.orders import Order, Orders
 from emerald_server.fix.terms import Values, refusal
 from emerald_server.market.commands import Contra, DefineStrategy, NewOrder, PairedOrder
@@ -16,13 +17,35 @@ from emerald_server.market.instruments import Leg
 from emerald_server.market.terms import AUTO_MATCH, BUY, LAST_PRIORITY, SELL, CrossType, Kind, Reason
 
 _CROSS_TYPES: Final = {"2": CrossType.PRIME, "4": CrossType.CUSTOMER_CROSS, "6": CrossType.QCC}
-_PLAIN_ECHOES: Final = {code: terms.echo({"CustomerOrFirm": code}) for code in terms.ORIGINS}
+_PATTERN: Final = itemgetter(
+    *reports.SERIES_FIELDS, "SenderSubID", "SecurityType", "Side", "OrdType", "TimeInForce", "CustomerOrFirm"
+)
+_EXTRA_SET: Final = frozenset(terms.EXTRAS)
+_REMEMBERED_PATTERNS: Final = 16_384
 _PRICE_LIMIT: Final = 10_000 * DOLLAR
 _MOST_ALLOCATIONS: Final = 255
 
 
 def cross_sides(message: Message) -> list[Block]:
     return message.groups["NoSides" if message.type == "s" else "NoOrders"]
+
+
+class _Pattern:
+    """All that a simple order says but for its name, size and price. A firm's orders repeat a few."""
+
+    def __init__(self, login: Login, values: Values, listed: Listed) -> None:
+        self.product_id = listed.product_id
+        self.side = terms.side(values["Side"])
+        self.origin = terms.origin(login, values)
+        self.flags = terms.flags(values, "fo")
+        self.time_in_force = terms.time_in_force(values)
+        self.event_id = terms.auction(values)
+        self.opens = terms.opens_position(values)
+        self.header = reports.header_for(values)
+        self.subject = listed.subjects[values["Side"]]
+        self.terms = terms.written_terms(values["OrdType"], values["TimeInForce"], values.get("OpenClose"))
+        self.echo = terms.echo(values)
+        self.clearing = terms.clearing(values)
 
 
 class Entry:
@@ -32,34 +55,51 @@ class Entry:
         self._desk = desk
         self._orders = orders
         self._instruments = instruments
+        self._patterns: dict[object, _Pattern] = {}
+
+    def start_session(self) -> None:
+        self._patterns.clear()
+        self._instruments.start_session()
 
     def single(self, login: Login, mpid: str, message: Message, flags: int) -> None:
         values = message.fields
-        terms.insist(values, "SecurityType", "OPT")
-        listed = self._instruments.series(values)
-        side, price, origin = terms.side(values["Side"]), simple_limit(values), terms.origin(login, values)
-        is_plain = terms.EXTRAS.isdisjoint(values)
-        order = _order(login, mpid, values, listed.subjects[values["Side"]], is_plain)
-        if not is_plain:
-            flags |= terms.flags(values, "fo")
-        time_in_force, event_id = terms.time_in_force(values), terms.auction(values)
-        opens = terms.opens_position(values)
-        client_id = self._orders.next_client_id(mpid)
+        key: tuple[object, ...] = login.id, _PATTERN(values), values.get("OpenClose")
+        if not _EXTRA_SET.isdisjoint(values):
+            key += tuple(map(values.get, terms.EXTRAS))
+        pattern = self._patterns.get(key)
+        if pattern is None:
+            terms.insist(values, "SecurityType", "OPT")
+            if len(self._patterns) >= _REMEMBERED_PATTERNS:
+                self._patterns.clear()
+            pattern = self._patterns[key] = _Pattern(login, values, self._instruments.series(values))
+        price, size = simple_limit(values), terms.quantity(values, "OrderQty")
+        order = Order(
+            login.id,
+            mpid,
+            values["ClOrdID"],
+            size,
+            pattern.header,
+            pattern.subject,
+            pattern.terms,
+            terms.written_price(values),
+            pattern.echo,
+            pattern.clearing,
+        )
         ticket = NewOrder(
             login.id,
             mpid,
-            client_id,
+            self._orders.next_client_id(mpid),
             False,
-            listed.product_id,
-            side,
+            pattern.product_id,
+            pattern.side,
             price,
-            order.size,
-            time_in_force,
-            origin,
+            size,
+            pattern.time_in_force,
+            pattern.origin,
             Kind.ORDER,
-            flags,
-            event_id,
-            opens,
+            flags | pattern.flags,
+            pattern.event_id,
+            pattern.opens,
         )
         self._desk.ask(ticket, (order,))
 
@@ -146,7 +186,7 @@ def simple_limit(values: Values) -> int | None:
     return price
 
 
-def _order(login: Login, mpid: str, values: Values, subject: str, is_plain: bool = False) -> Order:
+def _order(login: Login, mpid: str, values: Values, subject: str) -> Order:
     return Order(
         login.id,
         mpid,
@@ -156,8 +196,8 @@ def _order(login: Login, mpid: str, values: Values, subject: str, is_plain: bool
         subject,
         terms.written_terms(values["OrdType"], values.get("TimeInForce"), values.get("OpenClose")),
         terms.written_price(values),
-        _PLAIN_ECHOES[values["CustomerOrFirm"]] if is_plain else terms.echo(values),
-        None if is_plain else terms.clearing(values),
+        terms.echo(values),
+        terms.clearing(values),
     )
 
 

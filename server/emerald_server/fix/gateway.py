@@ -66,7 +66,7 @@ class FixGateway(Adapter):
         self.lines.start_session()
         self.monitors.start_session(reset)
         self._orders.start_session(reset)
-        self._requests.instruments.start_session()
+        self._requests.entry.start_session()
         self._desk.reports_sent = 0
         self._connected.clear()
 

@@ -59,13 +59,20 @@ class Orders:
         self.used = Names()
         self._lines = lines
         self._client_ids: dict[str, int] = {}
+        self._highest: dict[str, str] = {}  # of each owner's names
 
     def next_client_id(self, mpid: str) -> int:
         client_id = self._client_ids[mpid] = self._client_ids.get(mpid, FIRST_CLIENT_ID) + 1
         return client_id
 
-    def is_used(self, name: str) -> bool:
-        return name in self.by_name or self.used.note(name) is not None
+    def is_used(self, owner: str, name: str) -> bool:
+        """Every name must be asked about before it is used. Most firms count up, which saves the look-up."""
+        highest = self._highest.get(owner, "")
+        if len(name) > len(highest) or (len(name) == len(highest) and name > highest):
+            self._highest[owner] = name
+            return False
+        key = f"{owner} {name}"
+        return key in self.by_name or self.used.note(key) is not None
 
     def add(self, order: Order) -> None:
         self.by_id[order.order_id] = order
@@ -80,19 +87,22 @@ class Orders:
     def finish(self, order: Order, place: int) -> None:
         del self.by_id[order.order_id]
         if order.is_named:
+            note = _note(order.login, place)
             for name in (*order.earlier_names, order.name):
                 key = f"{order.mpid} {name}"
                 del self.by_name[key]
-                self.remember(key, order.login, place)
+                self.used.add(key, note)
 
-    def remember(self, name: str, login: int, place: int) -> None:
-        self.used.add(name, f"{login:x}:{place:x}" if place else "")
+    def use_up(self, owner: str, name: str, login: int = 0, place: int = 0) -> None:
+        """A name that no open order has. One that is used already keeps its story."""
+        if not self.is_used(owner, name):
+            self.used.add(f"{owner} {name}", _note(login, place))
 
     def last_report(self, name: str) -> dict[str, str] | None:
         """Of a finished or rejected order."""
         if not (note := self.used.note(name)):
             return None
-        login, place = (int(number, 16) for number in note.split(":"))
+        login, place = map(int, note.split(":"))
         line = self._lines.find(ORDERS, login)
         return None if line is None else decode(unframe(line.store.read(place, place)[0]))
 
@@ -127,13 +137,23 @@ class Orders:
             self.by_id.clear()
             self.by_name.clear()
             self._client_ids.clear()
+            self._highest.clear()
 
     def snapshot(self) -> dict[str, Any]:
-        orders = msgspec.msgpack.encode(list(self.by_id.values()))
-        return {"open": orders, "used": self.used.snapshot(), "client_ids": self._client_ids}
+        return {
+            "open": msgspec.msgpack.encode(list(self.by_id.values())),
+            "used": self.used.snapshot(),
+            "client_ids": self._client_ids,
+            "highest": self._highest,
+        }
 
     def restore(self, state: dict[str, Any]) -> None:
         self.used, self._client_ids = Names(state["used"]), dict(state["client_ids"])
+        self._highest = dict(state["highest"])
         for order in msgspec.msgpack.decode(state["open"], type=list[Order]):
             self.add(order)
             self.by_name |= {f"{order.mpid} {name}": order for name in order.earlier_names}
+
+
+def _note(login: int, place: int) -> str:
+    return f"{login}:{place}" if place else ""

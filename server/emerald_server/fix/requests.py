@@ -16,7 +16,7 @@ from emerald_server.fix.instruments import Instruments
 from emerald_server.fix.lines import ORDERS, Lines
 from emerald_server.fix.monitor import Monitors
 from emerald_server.fix.orders import FIRST_CLIENT_ID, Orders
-from emerald_server.fix.terms import Missing, Unsupported, Values, need, refusal
+from emerald_server.fix.terms import Missing, Unsupported, Values, refusal
 from emerald_server.market.commands import Request
 from emerald_server.market.events import Rejected
 from emerald_server.market.terms import Reason, Refusal
@@ -28,14 +28,14 @@ _CHANGES: Final = ("F", "G", "AC")
 
 class Requests:
     def __init__(self, core: Core, lines: Lines, orders: Orders, desk: Desk, monitors: Monitors) -> None:
-        self.instruments = Instruments(core)
+        instruments = Instruments(core)
         self._core = core
         self._lines = lines
         self._orders = orders
         self._desk = desk
         self._monitors = monitors
-        self._changes = Changes(desk, orders, self.instruments, lines)
-        entry = Entry(desk, orders, self.instruments)
+        self._changes = Changes(desk, orders, instruments, lines)
+        entry = self.entry = Entry(desk, orders, instruments)
         self._readers: dict[str, Callable[[Login, str, Message, int], None]] = {
             "D": entry.single,
             "AB": entry.multileg,
@@ -52,7 +52,9 @@ class Requests:
         for message in messages:
             values, type = message.fields, message.type
             try:
-                mpid = need(values, "SenderSubID", "on every application message: it is the MPID")
+                mpid = values.get("SenderSubID")
+                if mpid is None:
+                    raise Missing("SenderSubID", "on every application message: it is the MPID")
                 if mpid not in mpids:
                     raise Refusal(Reason.NOT_PERMITTED, f"{login.name} may not act for MPID {mpid!a}")
                 if over_rate:
@@ -62,13 +64,13 @@ class Requests:
                     continue
                 if type in _CROSSES:
                     self._check_cross_names(login, mpid, message)
-                elif self._orders.is_used(f"{mpid} {values['ClOrdID']}"):
+                elif self._orders.is_used(mpid, values["ClOrdID"]):
                     raise _duplicate("ClOrdID", values)
                 if self._monitors.by_member and type != "F":
                     self._monitors.admit(login.member)
                 self._readers[type](login, mpid, message, flags)
                 if type in _CROSSES:
-                    self._orders.used.add(_cross_name(login, values))
+                    self._orders.use_up(_cross_owner(login), values["CrossID"])
             except Missing as missing:
                 reject = business_reject(values, type, fields.CONDITIONAL_TAG_MISSING, str(missing))
                 self._lines.send(ORDERS, login.id, "j", reject)
@@ -76,12 +78,12 @@ class Requests:
                 self._refuse(login, message, refused, values["SenderSubID"] in mpids)
 
     def _check_cross_names(self, login: Login, mpid: str, message: Message) -> None:
-        if self._orders.is_used(_cross_name(login, message.fields)):
+        if self._orders.is_used(_cross_owner(login), message.fields["CrossID"]):
             raise _duplicate("CrossID", message.fields)
         seen: set[str] = set()
         for side in cross_sides(message):
-            name = f"{mpid} {side.fields['ClOrdID']}"
-            if name in seen or self._orders.is_used(name):
+            name = side.fields["ClOrdID"]
+            if name in seen or self._orders.is_used(mpid, name):
                 raise _duplicate("ClOrdID", side.fields)
             seen.add(name)
 
@@ -119,11 +121,11 @@ class Requests:
             sides = [values | {"Side": str(at)} | side.fields for at, side in enumerate(entries, start=1)]
             sides = sides or [values | {"ClOrdID": values["CrossID"]}]
             if is_own:
-                self._use_up(_cross_name(login, values), login, 0)
+                self._orders.use_up(_cross_owner(login), values["CrossID"])
         for side in sides:
             place = self._reject(login, side, refused)
             if is_own:
-                self._use_up(f"{values['SenderSubID']} {side['ClOrdID']}", login, place)
+                self._orders.use_up(values["SenderSubID"], side["ClOrdID"], login.id, place)
 
     def _reject(self, login: Login, values: Values, refused: Refusal, **more: object) -> int:
         is_unsupported = isinstance(refused, Unsupported)
@@ -148,17 +150,13 @@ class Requests:
                 status = order.status
             elif (report := self._orders.last_report(target)) is not None:
                 status = report["OrdStatus"]
-            self._use_up(f"{values['SenderSubID']} {values['ClOrdID']}", login, 0)
+            self._orders.use_up(values["SenderSubID"], values["ClOrdID"])
         reject = reports.cancel_reject(values, message.type != "F", status, refused.reason, refused.text)
         self._lines.send(ORDERS, login.id, "9", reject)
 
-    def _use_up(self, name: str, login: Login, place: int) -> None:
-        if not self._orders.is_used(name):
-            self._orders.remember(name, login.id, place)
 
-
-def _cross_name(login: Login, values: Values) -> str:
-    return f"+{login.member.name} {values['CrossID']}"  # no MPID has a plus in it
+def _cross_owner(login: Login) -> str:
+    return f"+{login.member.name}"  # CrossIDs are the firm's, and no MPID has a plus in it
 
 
 def _duplicate(name: str, values: Values) -> Refusal:

@@ -37,10 +37,11 @@ _ECHOED: Final = (
     *("Account", "ExecInst", "ExecBroker", "CustomerOrFirm", "MIAXExecInst", "BillingMPID"),
     *("CrossID", "IndividualAllocID", "FirmMPID"),
 )
-# An order with none of these takes the short way.
-EXTRAS: Final = frozenset([*_CLEARING, *_ECHOED, "AttributableOrderIndicator", "MaxPriceLevels"]) - {
-    "CustomerOrFirm"
-}
+# Every optional field that bears on a simple order or on its reports, but for Price and OpenClose
+EXTRAS: Final[tuple[str, ...]] = (
+    *(name for name in dict.fromkeys(_CLEARING + _ECHOED) if name != "CustomerOrFirm"),
+    *("AttributableOrderIndicator", "MaxPriceLevels", "AuctionID", "OnBehalfOfCompID", "OnBehalfOfSubID"),
+)
 _SUB_ACCOUNT: Final = re.compile(r"[A-Z0-9]+")
 _CLEARING_TEXT_SIZE: Final = 13
 
@@ -95,9 +96,10 @@ def price(text: str, name: str = "Price", reason: Reason = Reason.BAD_PRICE) -> 
 
 def limit(values: Values) -> int | None:
     """None for a market order."""
+    text = values.get("Price")
     if values["OrdType"] == "2":
-        return price(need(values, "Price", "for a limit order"))
-    if "Price" in values:
+        return price(text or need(values, "Price", "for a limit order"))
+    if text is not None:
         raise refusal("Price", "has no place in a market order", Reason.BAD_PRICE)
     return None
 
