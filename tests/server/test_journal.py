@@ -5,11 +5,12 @@ import shutil
 
 import pytest
 
-from emerald_protocol import orders, sesm
+from emerald_protocol import mei, orders, sesm
 from emerald_protocol.feeds import FEEDS
 from emerald_server import ServerError
 from emerald_server.feeds import feeds as feeds_module
 from emerald_server.journal import records
+from emerald_server.journal.checkpoints import Checkpoints
 from emerald_server.journal.records import CHECKPOINT, JOURNAL, MESSAGES
 from emerald_server.journal.rerun import Rerun
 from emerald_server.market.events import Trade
@@ -98,13 +99,16 @@ async def test_a_checkpoint_taken_meanwhile_leaves_only_the_rest_to_rerun(
 ):
     server = await start_server(often, data=tmp_path / "live")
     await enter(peer := await connect(server, "BD1"), *(order("BD1", n) for n in range(1, 1001)))
-    journal, checkpoint = tmp_path / "live" / JOURNAL, tmp_path / "live" / CHECKPOINT
-    await until(lambda: checkpoint.exists() and checkpoint.stat().st_size > journal.stat().st_size)
+    size, checkpoints = (
+        (tmp_path / "live" / JOURNAL).stat().st_size,
+        Checkpoints(tmp_path / "live", (), False),
+    )
+    await until(lambda: (latest := checkpoints.read()) and latest.journal_size == size)
     await enter(peer, order("BD1", 1001))
     with caplog.at_level(logging.INFO):
         again = await start_server(data=copy_of(server, tmp_path / "killed"))
     (resumed,) = (record.msg for record in caplog.records if "commands_rerun" in record.msg)
-    assert 0 < resumed["commands_rerun"] < 1000
+    assert resumed["commands_rerun"] <= 1
     assert len(again.engine.core.exchange.book(False, 1).bids) == 1001
 
 
@@ -132,6 +136,17 @@ async def test_a_restart_cancels_the_orders_that_asked_for_it_on_disconnect(star
     await enter(await connect(server, "BD1"), order("BD1", 1, flags=flags), order("BD1", 2))
     again = await start_server(data=copy_of(server, tmp_path / "killed"))
     assert [bid.ticket.client_id for bid in again.engine.core.exchange.book(False, 1).bids] == [2]
+
+
+async def test_quotes_outlive_a_stop_as_they_do_a_crash(start_server, connect, tmp_path):
+    server = await start_server(data=tmp_path / "live")
+    maker = await connect(server, "MM1")
+    maker.send(mei.BulkQuote(1, "MM1", 0, (mei.Quote(1, 0, 10_000, 7, "B"),)))
+    await maker.expect(mei.BulkQuoteResponse)
+    killed = copy_of(server, tmp_path / "killed")
+    await server.stop()
+    for directory in (killed, tmp_path / "live"):
+        assert (await start_server(data=directory)).engine.core.exchange.book(False, 1).bid.size == 7
 
 
 async def test_the_journals_listing_and_settings_hold_until_a_reset(stopped, start_server, caplog):

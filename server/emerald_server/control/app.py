@@ -9,7 +9,18 @@ import msgspec
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from emerald_server.control import books, console, day, faults, listing, markets, mei, settings, trades
+from emerald_server.control import (
+    books,
+    console,
+    day,
+    faults,
+    listing,
+    markets,
+    mei,
+    metrics,
+    settings,
+    trades,
+)
 from emerald_server.control.guard import check_request
 from emerald_server.control.openapi import describe
 from emerald_server.control.routing import ApiError, Call, Route, Routes
@@ -29,6 +40,7 @@ ROUTES: Final = Routes(
         *mei.routes,
         *fix_routes,
         *faults.routes,
+        *metrics.routes,
         *console.routes,
     ]
 )

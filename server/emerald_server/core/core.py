@@ -118,6 +118,10 @@ class Core:
 
     # For the engine and the journal
 
+    def watch(self, kind: type[Event], handler: Callable[[Any], None]) -> None:
+        """Show one type of event to something that changes nothing. Other events pay nothing for it."""
+        self._handlers.setdefault(kind, []).append(handler)
+
     def explain(self, wanted: bool) -> None:
         """Have the market add its notes to the events, from now on and after any reset."""
         self._is_explaining = wanted

@@ -61,7 +61,7 @@ class Connection(asyncio.Protocol):
             self.dismiss(text)
 
     def logged_out(self, login: Login) -> None:
-        """Called once, however a logged-in connection ends."""
+        """Called once, when a logged-in connection ends and the engine goes on."""
 
     def skip_sequence(self, count: int) -> bool:
         """A fault: leave out that many outgoing sequence numbers. False if the protocol cannot."""
@@ -193,7 +193,7 @@ class Connection(asyncio.Protocol):
         log.debug("connection ended", **self.describe(), reason=reason)
         if self.login is None:
             del self.engine.pending_logins[self]
-        else:
+        elif not self.engine.is_suspended:  # a restart deals with that, as it does after a crash
             with suppress(ServerError):  # the engine has failed, and its restart will do this
                 self.logged_out(self.login)
             self.soon(self.engine.flush)

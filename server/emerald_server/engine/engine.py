@@ -27,6 +27,7 @@ from emerald_server.market.commands import (
     Tick,
 )
 from emerald_server.market.terms import NEVER, Phase, Reason, Refusal
+from emerald_server.metrics import Meter
 
 if TYPE_CHECKING:
     from emerald_server.engine.connection import Connection
@@ -66,17 +67,20 @@ class Engine:
         self.journal = journal
         self.monotonic_ns = monotonic_ns  # for heartbeats and time-outs, whatever the market's clock
         self.rates = Rates(config.limits.messages_per_second, monotonic_ns)
+        self.meter = Meter(core)
         self.faults = Faults(self)
         self.ports: list[Port] = []
         self.taps: list[Tap] = []
         self.connections: dict[Connection, None] = {}  # in order of arrival
         self.pending_logins: dict[Connection, int] = {}  # and when each arrived
+        self.is_suspended = False  # it has stopped, and the session will go on after a restart
         self.failure: ServerError | None = None
         # Hooks
         self.set_timer: Callable[[int], None] = _ignore  # call `catch_up` at that time of the clock
         self.send_datagram: Callable[[str, str, bytes], None] = _ignore  # feed, line, datagram
         self.on_failure: Callable[[], None] = _ignore
         self._inputs: list[Input] = []
+        self._taken_ns = 0  # when the first of them was
         self._timer_ns = NEVER
         self._step_ns, self._step_phase = NEVER, Phase.OPEN  # the next change that the hours bring
 
@@ -101,6 +105,7 @@ class Engine:
         """If the session can be resumed, nobody is told that it has ended."""
         self.faults.lift_all()
         if self.journal.resumable:
+            self.is_suspended = True
             self._end_connections(lambda connection: connection.dismiss("the exchange is shutting down"))
         else:
             self._end_session("the exchange is shutting down")
@@ -135,6 +140,7 @@ class Engine:
         for stream, first, messages, asides in outputs:
             for listener in stream.listeners.copy():
                 listener(first, messages, asides)
+        self.meter.sent(inputs, self.monotonic_ns() - self._taken_ns)
         deadline_ns = self.next_deadline_ns
         if deadline_ns != self._timer_ns:
             self._timer_ns = deadline_ns
@@ -273,6 +279,8 @@ class Engine:
     def _apply(self, adapter: str, kind: str, login: int, messages: list[bytes]) -> None:
         if self.failure is not None:
             raise self.failure
+        if not self._inputs:
+            self._taken_ns = self.monotonic_ns()
         entry = self.clock.now_ns(), adapter, kind, login, messages
         try:
             self.core.apply(entry)

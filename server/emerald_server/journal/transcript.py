@@ -119,7 +119,7 @@ def as_text(core: Core, event: Event) -> str:
     words = [
         f"{name}={_ticket(core, value) if isinstance(value, NewOrder) else _words(_plain(name, value))}"
         for name, value in fields.items()
-        if value is not None
+        if value is not None and (value or not name.endswith("side"))
     ]
     stamp = f"{new_york(core.now_ns):%Y-%m-%d %H:%M:%S}.{core.nanos:09}"
     return " ".join([stamp, type(event).__name__, *words])

@@ -1,0 +1,39 @@
+"""A data directory of each format that has been released still opens, and goes on."""
+
+import json
+import shutil
+
+import pytest
+
+from emerald_clients import Member
+from emerald_clients.member.fix import FixTransport
+from emerald_server.journal.records import FORMAT
+from emerald_server.journal.rerun import Rerun
+from emerald_server.market.events import Trade
+from tests.harness import Control
+from tests.server.write_fixture import checksums, folder, resting_orders
+
+pytestmark = pytest.mark.parametrize("number", range(1, FORMAT + 1))
+
+
+async def test_it_resumes_with_its_orders_messages_and_auctions(start_server, tmp_path, number):
+    expected = json.loads((folder(number) / "expected.json").read_text())
+    server = await start_server(data=shutil.copytree(folder(number), tmp_path / "data"))
+    control = Control(server.info)
+    assert await resting_orders(server.info) == expected["orders"]
+    assert await checksums(server.info, expected["streams"]) == expected["streams"]
+    assert (await control.get("/v1/settings"))["mpc"] == "0.50"
+    assert server.engine.core.exchange.census().auctions == 2
+    await control.post("/v1/clock/advance", {"ms": 200})
+    async with Member("PC2", FixTransport(server.info["fix"]), server.info["orders"]) as member:
+        bought = await member.buy(member.series("XYZ", "2099-03-20", "C", "55"), 7, "3.00")
+        assert (await member.finished(bought)).filled == 7
+    trades = await control.get("/v1/trades")
+    assert [(trade["price"], trade["size"]) for trade in trades] == [("2.05", 2), ("2.50", 10), ("3.00", 7)]
+
+
+def test_its_journal_reruns(number):
+    """A corrected rule may make it diverge, but never unreadable."""
+    trades = []
+    Rerun(folder(number)).run(lambda _, events: trades.extend(e for e in events if isinstance(e, Trade)))
+    assert [(trade.price, trade.size, trade.seller.mpid) for trade in trades] == [(20_000, 2, "BD2")]
