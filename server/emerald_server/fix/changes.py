@@ -10,7 +10,8 @@ from emerald_server.fix.desk import Change, Desk
 from emerald_server.fix.entry import simple_limit
 from emerald_server.fix.instruments import Instruments
 from emerald_server.fix.lines import ORDERS, Lines
-from emerald_server.fix.orders import Order, Orders
+from emerald_server.fix.orders import Orders
+from emerald_server.fix.records import Order
 from emerald_server.fix.terms import Values, refusal
 from emerald_server.market.commands import Cancel, MassCancel, Replace
 from emerald_server.market.events import MassCancelAccepted

@@ -10,7 +10,8 @@ from emerald_server.fix import reports
 from emerald_server.fix.drop_copy import DropCopy
 from emerald_server.fix.lines import ORDERS, Lines
 from emerald_server.fix.monitor import Monitors
-from emerald_server.fix.orders import Order, Orders
+from emerald_server.fix.orders import Orders
+from emerald_server.fix.records import Order
 from emerald_server.market import events
 from emerald_server.market.commands import MassCancel, Request
 from emerald_server.market.terms import Reason, Refusal, TimeInForce
@@ -144,7 +145,7 @@ class Desk:
         order.filled += event.size
         order.notional += order.sign * event.price * event.size
         order.status = reports.PARTLY_FILLED if event.size_left else reports.FILLED
-        fills = reports.fill_reports(order, event, self._lines.transact_time())
+        fills = reports.fill_reports(order, event, reports.leg_trades(event), self._lines.transact_time())
         places = [
             self._lines.send(ORDERS, order.login, "8", f"{fields}6={mean}\x01") for fields, mean in fills
         ]

@@ -9,7 +9,8 @@ from emerald_server.config.members import Login
 from emerald_server.fix import reports, terms
 from emerald_server.fix.desk import Desk
 from emerald_server.fix.instruments import Instruments, Legs, Listed
-from emerald_server.fix.orders import Order, Orders
+from emerald_server.fix.orders import Orders
+from emerald_server.fix.records import Order
 from emerald_server.fix.terms import Values, refusal
 from emerald_server.market.commands import Contra, DefineStrategy, NewOrder, PairedOrder
 from emerald_server.market.events import StrategyDefined

@@ -7,7 +7,7 @@ from emerald_protocol.fix.dictionary import Block
 from emerald_protocol.fix.times import parse_date
 from emerald_server.core.core import Core
 from emerald_server.fix import reports, terms
-from emerald_server.fix.orders import OrderLeg
+from emerald_server.fix.records import OrderLeg
 from emerald_server.fix.terms import Values, need, refusal
 from emerald_server.market.instruments import STOCK, Series
 from emerald_server.market.terms import Reason, Refusal

@@ -65,6 +65,9 @@ class Lines:
             self._read_clock()
         return self._transact_time
 
+    def sending_ns(self) -> int:
+        return self._wall_ns + self._core.now_ns - self._wall_at_ns if self._is_real else self._wall_ns
+
     def set_wall(self, wall_ns: int, is_real: bool) -> None:
         self._wall_ns, self._wall_at_ns, self._is_real = wall_ns, self._core.now_ns, is_real
         self._read_at_ns = -1
@@ -84,6 +87,6 @@ class Lines:
                 line.base, self.next_in[port, login] = base, next_in
 
     def _read_clock(self) -> None:
-        now_ns = self._read_at_ns = self._core.now_ns
-        self._transact_time = format_timestamp(now_ns)
-        self._sending_time = format_timestamp(self._wall_ns + (now_ns - self._wall_at_ns) * self._is_real)
+        self._read_at_ns = self._core.now_ns
+        self._transact_time = format_timestamp(self._read_at_ns)
+        self._sending_time = format_timestamp(self.sending_ns())

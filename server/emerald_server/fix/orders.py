@@ -1,4 +1,4 @@
-"""FIX orders as their firms named and wrote them. Checkpoints hold these, so a new field goes last."""
+"""The FIX orders of the day, by id and by the names that their firms gave them."""
 
 from typing import Any, Final
 
@@ -8,46 +8,10 @@ from emerald_protocol.fix.codec import decode, unframe
 from emerald_server.clearing.records import Details
 from emerald_server.fix.lines import ORDERS, Lines
 from emerald_server.fix.names import Names
+from emerald_server.fix.records import Order
 from emerald_server.market.commands import NewOrder
 
 FIRST_CLIENT_ID: Final = 1 << 32  # above any that the binary interfaces can write
-
-
-class OrderLeg(msgspec.Struct, frozen=True, gc=False, array_like=True):
-    product_id: int
-    ratio: int  # negative if the firm sells the leg
-    ref_id: str
-    open_close: str
-    subject: str  # as an `Order`'s
-
-
-class Order(msgspec.Struct, gc=False, array_like=True):
-    """`header`, `subject`, `terms`, `price` and `echo` are fields ready for the wire."""
-
-    login: int
-    mpid: str
-    name: str  # the latest ClOrdID
-    size: int
-    header: str
-    subject: str  # the side and the instrument
-    terms: str  # OrdType, TimeInForce and OpenClose
-    price: str
-    echo: str  # the rest that every report repeats
-    clearing: dict[str, str] | None = None  # by field name
-    legs: tuple[OrderLeg, ...] = ()
-    sign: int = 1  # -1 if the exchange lists the mirror image of the legs as written
-    day: int = 0  # of entry, as YYYYMMDD
-    client_id: int = 0
-    order_id: int = 0
-    status: str = "0"
-    filled: int = 0
-    notional: int = 0
-    earlier_names: tuple[str, ...] = ()
-    is_named: bool = True  # False for the further allocations of a cross's contra side
-
-    @property
-    def open_close(self) -> str:
-        return self.terms.partition("\x0177=")[2][:1]
 
 
 class Orders:

@@ -19,6 +19,7 @@ from emerald_server.core.streams import CHUNK_MESSAGES, Aside, Stream
 from emerald_server.engine.connection import Connection
 from emerald_server.engine.engine import Engine
 from emerald_server.engine.port import Listeners, Port
+from emerald_server.fix.copies import Copies
 from emerald_server.fix.gateway import ENVELOPE, FixGateway
 from emerald_server.fix.lines import DROP_COPY, ORDERS, stream_name
 from emerald_server.logs import log
@@ -90,6 +91,7 @@ class FixConnection(Connection):
         self._is_catching_up = False
         self._resends = 0
         self._complaints = 0
+        self._copies: Copies | None = None
 
     # Receiving
 
@@ -159,6 +161,8 @@ class FixConnection(Connection):
             self.engine.flush()
             if not self.ended and (line := lines.find(self.port, login.id)) is not None:
                 self._line, self._stream = line, self.engine.core.stream(stream_name(self.port, name))
+                if self.port == DROP_COPY:
+                    self._copies = Copies(line, self.engine.core.exchange)
                 self._session.attach(line, self._session.next_in)
                 self._next, self._until = self._stream.last + 1, NEVER
                 self._stream.listeners.append(self._release)
@@ -190,7 +194,10 @@ class FixConnection(Connection):
         if self._resends > MOST_RESENDS:
             self._session.abort(f"more than {MOST_RESENDS} ResendRequests wait for their answers")
         elif not self.ended:
-            self.queue(self._resending(resend(self._line, first, last, self._owner.wall_ns)))
+            line = self._line
+            if self._copies is not None:
+                line = Line(line.sender, line.target, self._copies, line.base)
+            self.queue(self._resending(resend(line, first, last, self._owner.wall_ns)))
 
     def reset(self) -> None:
         self._submit("reset", [])
@@ -223,9 +230,9 @@ class FixConnection(Connection):
         self._submit("send", [b"0", b""])  # so that the gap shows at once
         return True
 
-    def _release(self, first: int, messages: list[bytes], _: list[Aside]) -> None:
+    def _release(self, first: int, messages: list[bytes], asides: list[Aside]) -> None:
         if not self.is_behind and len(messages) <= _MOST_AT_ONCE:
-            self._next = first + len(messages)
+            self._next = first
             self.write(self._block(messages))
         elif not self._is_catching_up:
             self._is_catching_up = True
@@ -233,14 +240,14 @@ class FixConnection(Connection):
 
     def _catch_up(self) -> Iterator[bytes]:
         while (last := min(self._stream.released, self._until)) >= self._next:
-            messages = self._stream.read(self._next, last)
-            self._next += len(messages)
-            yield self._block(messages)
+            yield self._block(self._stream.read(self._next, last))
         self._is_catching_up = False
 
     def _block(self, messages: list[bytes]) -> bytes:
+        """Those that come next in the stream."""
+        first, self._next = self._next, self._next + len(messages)
         self._session.sent_ns = self.engine.monotonic_ns()
-        return b"".join(messages)
+        return b"".join(messages if self._copies is None else self._copies.written(first, messages))
 
     def _resending(self, pieces: Iterator[bytes]) -> Iterator[bytes]:
         yield from pieces

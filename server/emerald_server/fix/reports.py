@@ -7,7 +7,7 @@ from emerald_protocol import prices
 from emerald_protocol.fix.codec import SOH, encode
 from emerald_protocol.fix.dictionary import HEADER
 from emerald_server.core.wire import execution_id
-from emerald_server.fix.orders import Order
+from emerald_server.fix.records import LegTrade, Order
 from emerald_server.market.events import Filled
 from emerald_server.market.instruments import Series
 from emerald_server.market.terms import BUY, SELL, Reason
@@ -118,7 +118,17 @@ def order_report(order: Order, exec_id: str, exec_type: str, time: str, more: st
     )
 
 
-def fill_reports(order: Order, event: Filled, time: str) -> list[tuple[str, str]]:
+def leg_trades(event: Filled) -> list[LegTrade]:
+    if not event.ticket.is_complex:
+        return []
+    order_id = event.order_id
+    return [
+        (one.trade_id, one.product_id, BUY if one.buyer_order_id == order_id else SELL, one.price, one.size)
+        for one in event.trades
+    ]
+
+
+def fill_reports(order: Order, event: Filled, trades: list[LegTrade], time: str) -> list[tuple[str, str]]:
     """The order's report and then its legs', each with its AvgPx apart. The order has taken the fill."""
     auction = f"9385={event.event_id}\x01" if event.event_id else ""
     price = format_price(order.sign * event.price)
@@ -132,17 +142,16 @@ def fill_reports(order: Order, event: Filled, time: str) -> list[tuple[str, str]
     reports = [(order_report(order, exec_id, order.status, time, last), average_price(order))]
     for leg in order.legs:
         size, filled = abs(leg.ratio) * order.size, abs(leg.ratio) * (order.filled - event.size)
-        for trade in event.trades:
-            if trade.product_id == leg.product_id:
-                filled += trade.size
-                status, price = FILLED if filled == size else PARTLY_FILLED, format_price(trade.price)
-                side = BUY if trade.buyer_order_id == order.order_id else SELL
+        for trade_id, product_id, side, leg_price, traded in trades:
+            if product_id == leg.product_id:
+                filled += traded
+                status, price = FILLED if filled == size else PARTLY_FILLED, format_price(leg_price)
                 report = (
                     f"{order.header}37={order.order_id}\x0111={order.name}"
-                    f"\x0117={execution_id(trade.trade_id, side)}\x0120=0\x01150={status}\x0139={status}\x01"
+                    f"\x0117={execution_id(trade_id, side)}\x0120=0\x01150={status}\x0139={status}\x01"
                     f"{leg.subject}442=2\x01654={leg.ref_id}\x0138={size}\x01{order.terms}{order.echo}"
                     f"14={filled}\x01151={size - filled}\x0160={time}\x01"
-                    f"31={price}\x0132={trade.size}\x011003={trade.trade_id}\x01{auction}"
+                    f"31={price}\x0132={traded}\x011003={trade_id}\x01{auction}"
                 )
                 reports.append((report + (f"77={leg.open_close}\x01" if leg.open_close else ""), price))
     return reports

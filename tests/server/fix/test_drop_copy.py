@@ -34,6 +34,21 @@ async def test_it_copies_the_fills_of_quotes_and_binary_orders(server, dial):
     await drop.expect(f"11={quote.offer.client_id}|54=2|202=50.00|204=4|38=10|44=3.20|32=4|14=4|151=6|39=1")
 
 
+async def test_the_copy_of_a_binary_strategy_fill_is_resent_alike_from_any_of_its_reports(
+    server, maker, dial
+):
+    drop = await dial(server, "BD2", "drop_copy")
+    async with Exchange(server.info["control"]) as exchange:
+        taker = await exchange.member("BD2")
+        low, high = (taker.series("XYZ", "2030-03-15", "C", strike) for strike in ("50", "55"))
+        await taker.sell(await taker.strategy((1, low), (-1, high)), 4, "1.30")
+    live = await drop.expect("34=2|442=3|54=2|31=1.30", "34=3|654=1|54=2|31=3.00", "34=4|654=2|54=1|31=1.70")
+    for at, first in enumerate(live):
+        drop.send("2", f"7={first[34]}|16=4")
+        again = await drop.drain()
+        assert again == [copy | {43: "Y", 122: copy[52], 52: again[0][52]} for copy in live[at:]]
+
+
 async def test_it_takes_no_orders(server, dial):
     drop = await dial(server, "BD1", "drop_copy")
     check(await drop.ask("D", single("a")), "35=j|380=3|372=D|379=a")
