@@ -118,6 +118,7 @@ class Checklist(msgspec.Struct):
 
 
 class Credentials(msgspec.Struct, frozen=True):
+    member: str
     mpid: str
     role: str
     username: str  # empty if it has no SesM login; likewise for FIX
@@ -131,14 +132,6 @@ class Opening(msgspec.Struct, frozen=True):
     house: Credentials  # the member that plays everyone else
     exchange_id: str
     drop_copy_id: str
-
-
-class Link(msgspec.Struct, frozen=True):
-    """One of the firm's connections that is logged in."""
-
-    port: str
-    login: str
-    protocol: str  # SesM's application protocol; empty for FIX
 
 
 class Wish(msgspec.Struct, frozen=True):

@@ -7,13 +7,12 @@ from weakref import WeakKeyDictionary
 
 import msgspec
 
-from emerald_protocol.certification import Checklist, Credentials, Entry, Link, Opening, Wish
+from emerald_protocol.certification import Checklist, Credentials, Entry, Opening, Wish
 from emerald_server.certification import stagehand
 from emerald_server.certification.board import Board
 from emerald_server.config.members import Directory, Member
 from emerald_server.control.routing import ApiError, Body, Call, Routes
 from emerald_server.engine.engine import Engine
-from emerald_server.engine.sesm_connection import SesmConnection
 from emerald_server.errors import ServerError
 
 routes: Final = Routes()
@@ -121,17 +120,6 @@ async def collect_wishes(call: Call, run: int) -> list[Wish]:
     return wishes
 
 
-@routes.add("GET", "/v1/certification/runs/{run}/links")
-def firm_links(call: Call, run: int) -> list[Link]:
-    """For the runner: where the firm is logged in."""
-    firm = call.engine.core.directory.by_mpid[_live(call, run).mpids[0]]
-    return [
-        Link(one.port, one.login.name, one.interface.version if isinstance(one, SesmConnection) else "")
-        for one in call.engine.connections
-        if one.login is not None and one.login.member is firm and not one.ended
-    ]
-
-
 @routes.add("PUT", "/v1/certification/runs/{run}/clock")
 async def hold_clock(call: Call, run: int, body: Hold) -> None:
     """For the runner: stops the market's clock, or lets it run until the tests' auctions have ended."""
@@ -184,4 +172,5 @@ def _credentials(directory: Directory, member: Member, mpid: str) -> Credentials
     sesm = [login for login in directory.sesm.values() if login.member is member]
     login = next((one for one in sesm if one.port_type == "full"), sesm[0] if sesm else None)
     comp_id = next((name for name, one in directory.fix.items() if one.member is member), "")
-    return Credentials(mpid, member.role, *((login.name, login.computer_id) if login else ("", "")), comp_id)
+    username, computer_id = (login.name, login.computer_id) if login else ("", "")
+    return Credentials(member.name, mpid, member.role, username, computer_id, comp_id)
