@@ -49,7 +49,9 @@ def decode(datagram: bytes) -> list[Packet]:
 def frame(first: int, session: int, messages: list[bytes]) -> list[bytes]:
     """Application packets, numbered from `first`."""
     pack, size = HEADER.pack, HEADER.size
-    return [pack(first + at, size + len(body), APPLICATION, session) + body for at, body in enumerate(messages)]
+    return [
+        pack(first + at, size + len(body), APPLICATION, session) + body for at, body in enumerate(messages)
+    ]
 
 
 def bundle(packets: Iterable[bytes]) -> list[bytes]:

@@ -122,6 +122,7 @@ def test_the_series_file_reads_alike_however_it_is_laid_out(text):
         ("XYZ;2030-03-15;C;1.250", "the number '1.250' is ambiguous"),
         ("XYZ;2030-02-30;C;50", "'2030-02-30' is not a date"),
         ("XYZ;2030-03-15;X;50", "right must be C, P, call or put, not 'X'"),
+        ("XYZ.;2030-03-15;C;50", "the underlying 'XYZ.' must be"),
         ("XYZ;2030-03-15;C;", "the strike is missing"),
         ("XYZ;2030-03-15;C;50;5", "the row has 5 values"),
     ],

@@ -45,7 +45,7 @@ _INCREMENTS: Final[dict[str, Literal["P", "N", "D"]]] = {"p": "P", "n": "N", "d"
 
 
 def check_underlying(text: str) -> str:
-    if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9./_-]{0,10}", text):
+    if not re.fullmatch(r"[A-Za-z0-9]([A-Za-z0-9./_-]{0,9}[A-Za-z0-9])?", text):
         raise ValueError(f"the underlying {text!r} must be 1 to 11 letters or digits")
     return text.upper()
 
@@ -121,9 +121,9 @@ def _columns(headings: list[str]) -> dict[str, int]:
     """Where each column is. Other columns are ignored, unless the heading looks like a slip."""
     columns: dict[str, int] = {}
     for at, heading in enumerate(headings):
-        if column := _HEADINGS.get(_plain(heading)):
-            if columns.setdefault(column, at) != at:
-                raise ValueError(f"both {headings[columns[column]]!r} and {heading!r} give the {column}")
+        column = _HEADINGS.get(_plain(heading))
+        if column and columns.setdefault(column, at) != at:
+            raise ValueError(f"both {headings[columns[column]]!r} and {heading!r} give the {column}")
     absent = sorted(set(_HEADINGS.values()) - columns.keys())
     for heading in headings:
         if _plain(heading) not in _HEADINGS and (near := get_close_matches(_plain(heading), absent, 1, 0.8)):

@@ -90,7 +90,8 @@ def strategy_book(call: Call, id: int) -> Book:
 
 def _tops(call: Call, is_complex: bool, ids: Iterable[int]) -> dict[int, Tops]:
     views = (call.exchange.book(is_complex, security_id) for security_id in ids)
-    return {v.security_id: Tops(_best(v.bid), _best(v.offer)) for v in views if v and v.bid.size + v.offer.size}
+    shown = (view for view in views if view and view.bid.size + view.offer.size)
+    return {view.security_id: Tops(_best(view.bid), _best(view.offer)) for view in shown}
 
 
 def _book(call: Call, is_complex: bool, security_id: int) -> Book:

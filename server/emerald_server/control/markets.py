@@ -44,7 +44,8 @@ def set_away_markets(call: Call, body: list[AwayMarket]) -> None:
 @routes.add("POST", "/v1/stocks")
 def set_stock_quotes(call: Call, body: list[StockQuote]) -> None:
     """Sets stocks' national best bids and offers."""
-    for command in [SetStockQuote(check_underlying(q.underlying), _side(q.bid), _side(q.offer)) for q in body]:
+    commands = [SetStockQuote(check_underlying(q.underlying), _side(q.bid), _side(q.offer)) for q in body]
+    for command in commands:
         call.engine.operate(command)
 
 

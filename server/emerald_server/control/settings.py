@@ -20,7 +20,7 @@ def settings(call: Call, underlying: str | None = None) -> dict[str, Any]:
 
 @routes.add("PATCH", "/v1/settings")
 def change_settings(call: Call, body: dict[str, Any], underlying: str | None = None) -> dict[str, Any]:
-    """Changes the settings named. A new default holds wherever an underlying has no other value of its own."""
+    """Changes the settings named. A new default holds wherever an underlying has no value of its own."""
     defaults, overrides = call.exchange.settings.defaults, dict(call.exchange.settings.overrides)
     if underlying is not None:
         name = check_underlying(underlying)
@@ -28,6 +28,8 @@ def change_settings(call: Call, body: dict[str, Any], underlying: str | None = N
     else:
         old, defaults = defaults, defaults.changed(body)
         for name, own in overrides.items():
-            overrides[name] = own.changed({k: v for k, v in body.items() if getattr(own, k) == getattr(old, k)})
+            overrides[name] = own.changed(
+                {k: v for k, v in body.items() if getattr(own, k) == getattr(old, k)}
+            )
     call.engine.operate(SetSettings(defaults, overrides))
     return settings(call, underlying)
