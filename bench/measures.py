@@ -8,17 +8,24 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from statistics import quantiles
 from typing import Final
 
+import uvloop
+
 from bench import driver, peers
-from bench.driver import Timing
+from bench.driver import BenchError, Timing
 from bench.workloads import WORKLOADS, Workload, orders, units
 from emerald_clients.control import Control
 from emerald_clients.instruments import Series
 from emerald_clients.load.engines import own_engines
 from emerald_clients.load.flows import Enter
 from emerald_clients.load.listing import list_series
+from emerald_clients.load.outcome import Stage
+from emerald_clients.load.profile import Auctions, Orders, Profile
+from emerald_clients.load.run import Runner
 from emerald_clients.load.sockets import log_in
+from emerald_clients.load.team import assemble
 from emerald_clients.load.wire import Wire
 
 Figures = dict[str, float]
@@ -55,10 +62,10 @@ class Engine:
 
 
 @contextmanager
-def _engine(effort: Effort) -> Iterator[Engine]:
+def _engine(effort: Effort, *options: str) -> Iterator[Engine]:
     with ExitStack() as stack:
         data = stack.enter_context(tempfile.TemporaryDirectory())
-        (url,) = stack.enter_context(own_engines(1, ["--data", data, *effort.serve_options]))
+        (url,) = stack.enter_context(own_engines(1, ["--data", data, *options, *effort.serve_options]))
         yield Engine(url, stack)
 
 
@@ -89,6 +96,56 @@ def _round_trip(effort: Effort) -> Figures:
         workload = WORKLOADS["binary"]
         wire = workload.wire(engine.list_series(workload.series))
         return {"round trip µs": driver.round_trip_us(engine.connect(wire), wire, effort.pings)}
+
+
+def _under_load(effort: Effort, auctions_per_second: int) -> tuple[Stage, float]:
+    """`emerald-sim load` at half the top rate, with the engine's processor microseconds per request."""
+
+    async def run(engine: Engine, rate: float) -> tuple[Stage, float]:
+        auctions = Auctions(share=auctions_per_second) if auctions_per_second else None
+        profile = Profile(
+            rate=rate, orders=Orders(share=max(1, rate - auctions_per_second)), auctions=auctions
+        )
+        async with assemble([engine.url], profile, feeds="datagrams") as team:
+            used = driver.processor_seconds(engine.info.pid)
+            stage = await Runner(team).stage(rate, 2 * effort.seconds + 1)
+            used = driver.processor_seconds(engine.info.pid) - used
+        for failure in stage.failures:
+            raise BenchError(failure)
+        return stage, 1e6 * used / stage.requests
+
+    with _engine(effort, "--set=rules.prime_ms=1000") as engine:
+        workload = WORKLOADS["binary"]
+        wire = workload.wire(engine.list_series(workload.series))
+        with engine.connect(wire) as connection:
+            top = driver.for_about(effort.seconds / 2, connection, wire, engine.info.pid)
+        return asyncio.run(run(engine, top.requests / top.seconds / 2))
+
+
+def _generator(effort: Effort) -> Figures:
+    stage, engine_us = _under_load(effort, 0)
+    return {
+        "at a rate of": stage.rate,
+        "its processor µs": stage.generator_us_per_request,
+        "the engine's processor µs": engine_us,
+    }
+
+
+def _auctions(effort: Effort) -> Figures:
+    """A thousand a second, each for a second."""
+    stage, _ = _under_load(effort, 1000)
+    lateness = stage.latency["auction"].us
+    return {
+        "at a rate of": stage.rate,
+        "early": stage.early_auctions,
+        "p50 ms": lateness["p50"] / 1000,
+        "p99 ms": lateness["p99"] / 1000,
+    }
+
+
+def _bare_timer(effort: Effort) -> Figures:
+    lateness = quantiles(uvloop.run(peers.timer_lateness_ns(int(1000 * effort.seconds) + 100)), n=100)
+    return {"p50 ms": lateness[49] / 1e6, "p99 ms": lateness[98] / 1e6}
 
 
 def _order_memory(effort: Effort) -> Figures:
@@ -125,6 +182,9 @@ MEASURES: Final[dict[str, Callable[[Effort], Figures]]] = {
     "round-trip": _round_trip,
     "ordermatch": lambda effort: _rates(peers.ordermatch(effort.seconds)),
     **{name: partial(_throughput, workload) for name, workload in WORKLOADS.items()},
+    "bare-timer": _bare_timer,
+    "auctions": _auctions,
+    "generator": _generator,
     "order-memory": _order_memory,
     "series-memory": _series_memory,
 }

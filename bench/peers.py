@@ -1,5 +1,6 @@
-"""What the engine is compared with: the floor, and QuickFIX's ordermatch example."""
+"""What the engine is compared with: the floor, QuickFIX's ordermatch example, and a bare timer."""
 
+import asyncio
 import gzip
 import socket
 import subprocess
@@ -20,6 +21,7 @@ from emerald_clients.load.fix_wire import FixWire
 from emerald_clients.load.flows import Cancel, Enter, Step
 from emerald_clients.load.sockets import log_in
 from emerald_protocol import format_price
+from emerald_server.engine.timer import make_timer
 
 ORDERMATCH: Final = Path("/usr/share/doc/libquickfix-doc/examples/ordermatch/.libs/ordermatch.gz")
 # Its best case: no data dictionary and no screen log. It always keeps its messages in a file.
@@ -96,6 +98,26 @@ def floor_figures(seconds: float, pings: int) -> tuple[Timing, float]:
             used = driver.processor_seconds(pid) - used
     messages = int(figures["messages"])
     return Timing(messages, messages / figures["messages_per_s"], used), round_trip
+
+
+async def timer_lateness_ns(count: int) -> list[int]:
+    """The kernel's timer, once a millisecond, on a loop with nothing else to do."""
+    lateness: list[int] = []
+    deadline_ns, done = time.monotonic_ns(), asyncio.Event()
+
+    def fire() -> None:
+        nonlocal deadline_ns
+        lateness.append(time.monotonic_ns() - deadline_ns)
+        deadline_ns += 1_000_000
+        if len(lateness) < count:
+            timer.set(deadline_ns)
+        else:
+            done.set()
+
+    with closing(timer := make_timer(fire)):
+        timer.set(deadline_ns)
+        await done.wait()
+    return lateness
 
 
 @contextmanager

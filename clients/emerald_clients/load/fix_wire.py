@@ -27,7 +27,7 @@ _ACCEPTED: Final = re.compile(rb"\x0137=([0-9]+)\x01[^\x01]*+\x01[^\x01]*+\x0120
 
 
 class FixWire(Wire):
-    """Its clue is an order id, which MOR carries too."""
+    """Its clue is minus an order id, which MOR carries too."""
 
     port = "fix"
     exchange_id = "MIAX"
@@ -62,7 +62,7 @@ class FixWire(Wire):
         if is_any_rejected:
             self._count_rejections(data)
         accepted = _ACCEPTED.search(data)
-        self.clue = int(accepted[1]) if accepted else 0
+        self.clue = -int(accepted[1]) if accepted else 0
         return b"".join([self._answer(*found) for found in _SESSION.findall(data)])
 
     def heartbeat(self) -> bytes:
