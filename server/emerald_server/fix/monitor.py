@@ -153,10 +153,7 @@ class Monitors:
         self.restore({"replaced": replaced, "meters": {}, "events": 0, "pulsed_ns": self._core.now_ns})
 
     def snapshot(self) -> dict[str, Any]:
-        meters = {
-            name: [vars(meter) | {"recent": list(meter.recent)} for meter in meters]
-            for name, meters in self.by_member.items()
-        }
+        meters = {name: [_saved(meter) for meter in meters] for name, meters in self.by_member.items()}
         state = {
             "replaced": self._replaced,
             "meters": meters,
@@ -230,6 +227,11 @@ def _fields(notice: ctd.RiskNotification, login: Login, time: str) -> str:
         PercentageLevel=notice.percentage_level,
         ProtectionType=notice.protection_type,
     )
+
+
+def _saved(meter: Meter) -> dict[str, Any]:
+    names = "monitor", "count", "peak", "is_warned", "is_triggered", "is_paused"
+    return {name: getattr(meter, name) for name in names} | {"recent": list(meter.recent)}
 
 
 def _restored(values: dict[str, Any]) -> Meter:
