@@ -49,7 +49,7 @@ class Message(Decoded):
 class Messages(msgspec.Struct):
     messages: list[Message]
     last_id: int  # the `after` that gives what follows these
-    missed: bool  # some after `after` were forgotten before they were asked for
+    missed: bool  # some after `after` were forgotten, or passed over for the latest
     capturing: bool
 
 
@@ -79,10 +79,12 @@ def messages(
     after: int | None = None,
     session: int | None = None,
     member: str | None = None,
+    latest: bool = False,
     heartbeats: bool = False,
     limit: Annotated[int, msgspec.Meta(ge=1, le=1000)] = 200,
 ) -> Messages:
-    """Captured messages, oldest first: the first of those after an id, or else the latest."""
+    """Captured messages, oldest first: the first after an id or, with `latest` or no id, the last."""
+    latest = latest or after is None
     capture = call.request.app[CAPTURE]
     chosen = [traffic for traffic in capture.sessions() if session in (None, traffic.id)]
     if session is not None and not chosen:
@@ -93,9 +95,10 @@ def messages(
             raise ApiError(404, f"there is no member or MPID {member!a}")
         chosen = [traffic for traffic in chosen if _member(traffic, directory) is wanted]
     found = sorted(_find(chosen, after or 0, heartbeats), key=lambda pair: pair[1].id)
-    shown = found[-limit:] if after is None else found[:limit]
-    last_id = shown[-1][1].id if after is not None and len(found) > limit else capture.position
+    shown = found[-limit:] if latest else found[:limit]
+    last_id = shown[-1][1].id if len(found) > limit and not latest else capture.position
     missed = after is not None and any(traffic.forgotten > after for traffic in chosen)
+    missed |= after is not None and latest and len(found) > limit
     return Messages([_message(*pair) for pair in shown], last_id, missed, capture.is_on)
 
 

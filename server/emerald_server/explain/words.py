@@ -60,16 +60,21 @@ _CANCELLATIONS: Final = {
 def instrument(exchange: Exchange, is_complex: bool, security_id: int) -> str:
     if not is_complex:
         return str(exchange.series.get(security_id, f"series {security_id}"))
-    if (strategy := exchange.strategy(security_id)) is None:
-        return f"strategy {security_id}"
-    legs, expiry = [], None
+    return f"strategy {security_id} ({legs(exchange, security_id) or 'unknown'})"
+
+
+def legs(exchange: Exchange, strategy_id: int) -> str:
+    """Like "XYZ +1 2030-03-15 C 50.00, -1 C 55.00"."""
+    if (strategy := exchange.strategy(strategy_id)) is None:
+        return ""
+    parts, expiry = [], None
     for leg in strategy.legs:
         what = "shares"
         if series := exchange.series.get(leg.product_id):
-            what = f"{series.right} {format_price(series.strike)}"
+            what = f"{series.right} {format_price(series.strike)}{' mini' * series.mini}"
             what, expiry = what if series.expiry == expiry else f"{series.expiry} {what}", series.expiry
-        legs.append(f"{leg.side * leg.ratio:+} {what}")
-    return f"strategy {security_id} ({strategy.underlying} {', '.join(legs)})"
+        parts.append(f"{leg.side * leg.ratio:+} {what}")
+    return f"{strategy.underlying} {', '.join(parts)}"
 
 
 def price(value: int | None) -> str:
