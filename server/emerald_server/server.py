@@ -203,6 +203,9 @@ class Server:
             work()
         except ServerError as error:
             self._engine.fail(error)
+        except Exception as error:  # or else heartbeats and time-outs would stop, and nobody be told
+            log.exception("internal error")
+            self._engine.fail(ServerError(f"internal error: {error!r}"))
 
     async def _poll(self) -> None:
         while True:

@@ -12,6 +12,7 @@ import pytest
 from emerald_clients.scenario.parser import BUNDLED
 from emerald_protocol import mei, orders, sesm
 from emerald_server.control import listener
+from tests.fix_harness import write as fix_message
 from tests.harness import Control, Peer, ServerProcess, address, run_command, until
 from tests.server.requests import cancel, enter, order, spread
 from tests.server.test_sessions import pass_time, reason_of
@@ -57,6 +58,15 @@ async def test_a_fix_message_that_is_too_long_ends_the_connection(capped):
     with contextlib.closing(writer), contextlib.suppress(ConnectionError):
         writer.write(b"8=FIX.4.2\x019=999999999\x0135=A\x01" + b"x" * 200_000)
         await asyncio.wait_for(reader.read(), 5)  # sooner than the time-out for a logon
+
+
+async def test_a_fix_gap_that_is_never_filled_ends_in_a_logout(capped):
+    reader, writer = await asyncio.open_connection(*address(capped.info, "fix"))
+    with contextlib.closing(writer):
+        writer.write(fix_message("A", 1, "98=0|108=30"))
+        writer.writelines(fix_message("D", sequence, "58=" + "x" * 1000) for sequence in range(3, 5000))
+        answers = await asyncio.wait_for(reader.read(), 30)
+    assert b"message 2 never came, and over 4194304 bytes wait" in answers.partition(b"\x0135=5\x01")[2]
 
 
 async def test_a_connection_too_many_is_refused(capped, connect):

@@ -37,3 +37,21 @@ def test_its_journal_reruns(number):
     trades = []
     Rerun(folder(number)).run(lambda _, events: trades.extend(e for e in events if isinstance(e, Trade)))
     assert [(trade.price, trade.size, trade.seller.mpid) for trade in trades] == [(20_000, 2, "BD2")]
+
+
+async def test_orders_and_trades_of_members_that_are_gone_harm_nobody(start_server, tmp_path, number):
+    data = shutil.copytree(folder(number), tmp_path / "data")
+    for _ in range(2):  # from the checkpoint, and then as that start left it
+        server = await start_server("members=[{name='NEW', role='broker-dealer'}]", data=data)
+        control = Control(server.info)
+        await control.post("/v1/clock/advance", {"ms": 200})
+        async with Member("NEW", server.info["orders"]) as member:
+            for strike, side, price in (("55", "buy", "3.00"), ("55", "sell", "2.00"), ("45", "buy", "7.00")):
+                order = await member.order(side, member.series("XYZ", "2099-03-20", "C", strike), 1, price)
+                assert (await member.finished(order)).filled == 1
+        await control.post(f"/v1/trades/{order.fills[0].trade_id - 2}/bust")
+        await server.stop()
+    control = Control((await start_server("members=[{name='NEW', role='broker-dealer'}]", data=data)).info)
+    for step in ("close", "next-day", "open"):
+        await control.post(f"/v1/{step}")
+    assert [bid["mpid"] for bid in (await control.get("/v1/books/series/3"))["bids"]] == ["PC1"]
