@@ -5,6 +5,7 @@ A question is a line of JSON. Its answer is a line with an HTTP status and a len
 
 import os
 import select
+import sqlite3
 import sys
 from pathlib import Path
 from typing import Final
@@ -49,7 +50,7 @@ if __name__ == "__main__":
     os.nice(_NICENESS)
     try:
         serve(Follower(Path(sys.argv[1])))
-    except ServerError as error:
-        _reply(500, f"cannot explain: {error}")
     except BrokenPipeError:  # the server has gone
         os._exit(0)
+    except (ServerError, OSError, sqlite3.Error) as error:
+        _reply(500, f"cannot explain: {error}")

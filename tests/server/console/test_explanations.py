@@ -6,23 +6,17 @@ from pathlib import Path
 import pytest
 
 import emerald_clients
-from emerald_clients import Exchange
 from emerald_clients.scenario.parser import load
 from emerald_clients.scenario.runner import run
 from emerald_server.explain import archive, stories
 from emerald_server.explain.answers import Question, Unanswered
+from emerald_server.explain.explainer import Explainer
 from emerald_server.explain.follower import Follower
 from tests.fix_harness import FixPeer, single
 from tests.harness import run_command
 from tests.stories import SPREAD, run_text
 
 SCENARIOS = Path(emerald_clients.__file__).parent / "scenarios"
-
-
-@pytest.fixture
-async def exchange(server):
-    async with Exchange(server.info["control"]) as exchange:
-        yield exchange
 
 
 @pytest.fixture
@@ -132,6 +126,7 @@ async def test_a_rejected_order_is_found_by_its_name_and_in_the_list(exchange, f
     (listed,) = ask(follower, "rejections", 10).rejections
     (step,) = ask(follower, "name", mpid="BD1", name=listed.name).steps
     assert step.kind == "rejected" and "buy 1 of strategy 1" in step.text and "(cmom)" in step.text
+    assert step.markets["cnbbo"].offer == "2.20" and "CMOM" in step.rule.title.upper()
     assert ask(follower, "rejection", listed.number).steps == [step]
 
 
@@ -211,3 +206,19 @@ async def test_the_command_explains_from_a_server_or_from_its_data(server, excha
         2,
         "emerald-sim: there is no order 99 since the last reset\n",
     )
+
+
+async def test_an_abandoned_question_or_a_lost_process_does_not_spoil_the_next(server, exchange):
+    await run_text(SPREAD, exchange)
+    explainer = Explainer(server.engine.journal.directory)
+    try:
+        abandoned = asyncio.create_task(explainer.ask(Question("order", 1)))
+        await asyncio.sleep(0)
+        abandoned.cancel()
+        assert json.loads(await explainer.ask(Question("order", 2)))["title"].startswith("Order 2:")
+        explainer._process.kill()
+        with pytest.raises(Unanswered, match="has stopped"):
+            await explainer.ask(Question("order", 3))
+        assert json.loads(await explainer.ask(Question("order", 4)))["title"].startswith("Order 4:")
+    finally:
+        await explainer.close()

@@ -18,9 +18,11 @@ export async function call(method, path, body) {
   const token = sessionStorage.token;
   const headers = token ? { Authorization: `Bearer ${token}` } : {};
   const signal = AbortSignal.timeout(30_000);
-  const response = await fetch(`.${path}`, { method, headers, signal, body: JSON.stringify(body) }).catch(() => {
-    throw new Error("the exchange does not answer");
-  });
+  const response = await fetch(`.${path}`, { method, headers, signal, body: JSON.stringify(body) }).catch(
+    () => {
+      throw new Error("the exchange does not answer");
+    },
+  );
   const text = await response.text();
   const answer = response.headers.get("Content-Type")?.includes("json") ? JSON.parse(text, exactly) : text;
   if (response.ok) return answer;

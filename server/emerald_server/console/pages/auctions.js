@@ -44,6 +44,10 @@ async function refresh(status) {
 }
 
 export const auctions = {
-  element: h("div.rows.auctions", panel("Running", running.element), panel(["Finished", lag], finished.element)),
+  element: h(
+    "div.rows.auctions",
+    panel("Running", running.element),
+    panel(["Finished", lag], finished.element),
+  ),
   refresh,
 };

@@ -15,7 +15,12 @@ const cancellation = outcome();
 const CANCEL = 5;
 const ladder = table(
   [
-    ["Price", "num", (order) => (order.limit === null && !order.displayed_price ? "market" : order.price), (order) => order.side],
+    [
+      "Price",
+      "num",
+      (order) => (order.limit === null && !order.displayed_price ? "market" : order.price),
+      (order) => order.side,
+    ],
     ["Size", "num", (order) => order.size_left],
     ["MPID", "", (order) => order.mpid],
     ["Kind", "dim", (order) => (order.origin === "priority-customer" ? "customer" : order.kind)],
@@ -25,7 +30,8 @@ const ladder = table(
   {
     key: (order) => order.order_id,
     mark: (order) => `${order.isBest ? "best" : ""} ${isExplained(`orders/${order.order_id}`) ? "on" : ""}`,
-    pick: (order, at) => (at === CANCEL && isFromTicket(order) ? cancel(order) : explain(`orders/${order.order_id}`)),
+    pick: (order, at) =>
+      at === CANCEL && isFromTicket(order) ? cancel(order) : explain(`orders/${order.order_id}`),
     empty: "The book is empty.",
   },
 );
@@ -37,7 +43,9 @@ function remark({ price, displayed_price, limit }) {
 }
 
 function cancel({ mpid, client_id }) {
-  cancellation.run(() => call("DELETE", `/v1/orders/${encodeURIComponent(mpid)}/${client_id}`).then(() => null));
+  cancellation.run(() =>
+    call("DELETE", `/v1/orders/${encodeURIComponent(mpid)}/${client_id}`).then(() => null),
+  );
 }
 
 function running({ type, event_id, side, price, matched, imbalance }) {

@@ -31,28 +31,43 @@ const tests = table(
   {
     key: (test) => test.name,
     mark: (test) => test.verdict === "running" && "on",
-    pick: (test, at = ACTION) => at === ACTION && actionFor(test) && act(`tests/${encodeURIComponent(test.name)}/${actionFor(test)}`),
+    pick: (test, at = ACTION) =>
+      at === ACTION && actionFor(test) && act(`tests/${encodeURIComponent(test.name)}/${actionFor(test)}`),
   },
 );
 
 function question({ id, choices = [] }) {
   const reply = (answer) => act("answer", { instruction: id, answer });
-  if (choices.length) return h("div.choices", choices.map((one) => h("button", { onclick: () => reply(one) }, one)));
+  if (choices.length)
+    return h(
+      "div.choices",
+      choices.map((one) => h("button", { onclick: () => reply(one) }, one)),
+    );
   const answer = h("input", { ariaLabel: "Answer", required: true, autocomplete: "off" });
   const onsubmit = (event) => (event.preventDefault(), reply(answer.value));
   return h("form.choices", { onsubmit }, answer, h("button.primary", "Answer"));
 }
 
 function whatNow({ state, instruction, passed }) {
-  if (instruction) return [h("p", instruction.text), instruction.action === "answer" && question(instruction)];
+  if (instruction)
+    return [h("p", instruction.text), instruction.action === "answer" && question(instruction)];
   if (state === "idle") {
-    return h("p", "No certification is running. Start one with ", h("code", "emerald-sim certify --firm BD1 --profile order-entry --target ", location.origin));
+    return h(
+      "p",
+      "No certification is running. Start one with ",
+      h("code", "emerald-sim certify --firm BD1 --profile order-entry --target ", location.origin),
+    );
   }
   if (state === "waiting") {
-    return [h("p", "Retry any test, or finish and write the report."), h("button.primary", { onclick: () => act("finish") }, "Finish")];
+    return [
+      h("p", "Retry any test, or finish and write the report."),
+      h("button.primary", { onclick: () => act("finish") }, "Finish"),
+    ];
   }
   if (state === "finished") {
-    const verdict = passed ? h("span.good", "Every required test passed.") : h("span.bad", "Not every required test passed.");
+    const verdict = passed
+      ? h("span.good", "Every required test passed.")
+      : h("span.bad", "Not every required test passed.");
     return h("p", verdict, " This is the simulator's verdict, not the exchange's approval.");
   }
   return h("p.dim", state === "abandoned" ? "The run was abandoned." : "The simulator is playing its part.");
@@ -63,7 +78,11 @@ async function refresh() {
   const { firm, profile, instruction, passed } = checklist;
   const count = `${checklist.tests.filter((test) => test.verdict === "passed").length} of ${checklist.tests.length} passed`;
   state = checklist.state;
-  redraw(standing, [firm, profile, count], () => firm && [h("span.tag", firm), h("span.tag", profile), h("span.dim", count)]);
+  redraw(
+    standing,
+    [firm, profile, count],
+    () => firm && [h("span.tag", firm), h("span.tag", profile), h("span.dim", count)],
+  );
   redraw(now, [state, instruction, passed], () => whatNow(checklist));
   tests.element.hidden = state === "idle";
   tests.update(checklist.tests);

@@ -20,7 +20,9 @@ const steps = {
 const reset = button("Reset", day, "/v1/reset", {}, "End every connection, and empty the books?");
 
 const SPANS = { "1 ms": 1, "10 ms": 10, "100 ms": 100, "200 ms": 200, "1 s": 1000, "1 min": 60_000 };
-const advances = Object.entries(SPANS).map(([label, ms]) => button(`+${label}`, clock, "/v1/clock/advance", { ms }));
+const advances = Object.entries(SPANS).map(([label, ms]) =>
+  button(`+${label}`, clock, "/v1/clock/advance", { ms }),
+);
 const clockNote = h("p.dim");
 
 const ACTION = 2;
@@ -33,7 +35,8 @@ const underlyings = table(
   {
     key: ([name]) => name,
     pick: ([underlying, phase], at = ACTION) =>
-      at === ACTION && halts.run(() => post(phase === "halted" ? "/v1/resume" : "/v1/halt", { underlying }).then(() => null)),
+      at === ACTION &&
+      halts.run(() => post(phase === "halted" ? "/v1/resume" : "/v1/halt", { underlying }).then(() => null)),
     empty: "No series are listed.",
   },
 );

@@ -47,7 +47,11 @@ export function field(label, input) {
 /** A choice is a value, or a value and its label. */
 export function select(name, choices) {
   const options = choices.map((choice) => [choice].flat());
-  return h("select", { name }, options.map(([value, label = value]) => h("option", { value }, label)));
+  return h(
+    "select",
+    { name },
+    options.map(([value, label = value]) => h("option", { value }, label)),
+  );
 }
 
 /** A line that tells how an action went. `run` shows the action's words, or the exchange's refusal. */

@@ -62,7 +62,13 @@ function stepsOf(steps) {
       h(
         `li.step.${step.kind}`,
         h("span", isOther && orderLink(step)),
-        h("div", h("p", visible(step.text)), haveMoved && marketsOf(step), shares(step), step.trades.map(trade)),
+        h(
+          "div",
+          h("p", visible(step.text)),
+          haveMoved && marketsOf(step),
+          shares(step),
+          step.trades.map(trade),
+        ),
         h("span", step.rule && rule(step.rule), auctionLink(step, steps.slice(0, at))),
       ),
     ];
@@ -82,12 +88,19 @@ function auctionLink({ event_id }, earlier) {
 function rule({ paragraph, title, source, assumed }) {
   const basis = [source, assumed && `${source ? "partly " : ""}assumed by this simulator`].filter(Boolean);
   const hint = `${paragraph} ${title}: ${basis.join("; ")}`;
-  return h(assumed ? "span.tag.assumed" : "span.tag", { title: hint }, `§${paragraph}${assumed ? " assumed" : ""}`);
+  return h(
+    assumed ? "span.tag.assumed" : "span.tag",
+    { title: hint },
+    `§${paragraph}${assumed ? " assumed" : ""}`,
+  );
 }
 
 export function marketsOf({ markets }) {
   const pairs = Object.entries(markets);
-  return h("p.markets", pairs.map(([name, one]) => h("span", h("span.dim", `${MARKETS[name] ?? name} `), market(one))));
+  return h(
+    "p.markets",
+    pairs.map(([name, one]) => h("span", h("span.dim", `${MARKETS[name] ?? name} `), market(one))),
+  );
 }
 
 function shares({ shares }) {

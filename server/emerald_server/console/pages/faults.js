@@ -16,13 +16,21 @@ const inForce = table(
   [
     ["Id", "num dim", (fault) => fault.id],
     ["Kind", "", (fault) => fault.kind],
-    ["Terms", "wide mono dim", (fault) => termsOf(fault).map((pair) => pair.join("=")).join("  ")],
+    [
+      "Terms",
+      "wide mono dim",
+      (fault) =>
+        termsOf(fault)
+          .map((pair) => pair.join("="))
+          .join("  "),
+    ],
     ["Hits", "num", (fault) => fault.hits],
     ["", "action", () => "lift"],
   ],
   {
     key: (fault) => fault.id,
-    pick: ({ id }, at = LIFT) => at === LIFT && result.run(() => call("DELETE", `/v1/faults/${id}`).then(() => null)),
+    pick: ({ id }, at = LIFT) =>
+      at === LIFT && result.run(() => call("DELETE", `/v1/faults/${id}`).then(() => null)),
     empty: "No fault is in force.",
   },
 );
@@ -30,13 +38,18 @@ const inForce = table(
 async function describe() {
   const { paths, components } = await get("/openapi.json");
   const { mapping } = paths["/v1/faults"].post.requestBody.content["application/json"].schema.discriminator;
-  return Object.fromEntries(Object.entries(mapping).map(([kind, ref]) => [kind, components.schemas[ref.split("/").pop()]]));
+  return Object.fromEntries(
+    Object.entries(mapping).map(([kind, ref]) => [kind, components.schemas[ref.split("/").pop()]]),
+  );
 }
 
 function showTerms() {
   const schema = kinds[form.kind.value];
   const named = Object.entries(schema.properties).filter(([name]) => name !== "kind");
-  fill(terms, named.map(([name, term]) => field(spaced(name), input(name, term, schema.required.includes(name)))));
+  fill(
+    terms,
+    named.map(([name, term]) => field(spaced(name), input(name, term, schema.required.includes(name)))),
+  );
   fill(description, schema.description);
 }
 
@@ -52,7 +65,9 @@ function input(name, term, required) {
 function inject(event) {
   event.preventDefault();
   const given = [...form.elements].filter(({ name, value }) => name && value);
-  const fault = Object.fromEntries(given.map(({ name, type, value }) => [name, type === "number" ? Number(value) : value]));
+  const fault = Object.fromEntries(
+    given.map(({ name, type, value }) => [name, type === "number" ? Number(value) : value]),
+  );
   result.run(async () => `Fault ${(await post("/v1/faults", fault)).id} is injected.`);
 }
 
@@ -61,7 +76,13 @@ export const element = panel("Faults", h("div.about", form, description, result.
 export async function refresh() {
   if (!kinds) {
     kinds = await describe();
-    fill(choice, field("Kind", Object.assign(select("kind", Object.keys(kinds)), { value: "drop", onchange: showTerms })));
+    fill(
+      choice,
+      field(
+        "Kind",
+        Object.assign(select("kind", Object.keys(kinds)), { value: "drop", onchange: showTerms }),
+      ),
+    );
     showTerms();
   }
   inForce.update(await get("/v1/faults"));

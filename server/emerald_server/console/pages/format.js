@@ -16,7 +16,8 @@ export const milliseconds = (ns) => Math.floor(Math.round(ns / 1e3) / 1e3);
 export const time = (ns) => NEW_YORK.format(milliseconds(ns));
 
 export const market = ({ bid, offer }) => (bid || offer ? `${bid ?? "–"} × ${offer ?? "–"}` : "–");
-export const progress = (list) => (list.progress < 1 ? `rerunning the journal: ${Math.floor(100 * list.progress)}%` : "");
+export const progress = (list) =>
+  list.progress < 1 ? `rerunning the journal: ${Math.floor(100 * list.progress)}%` : "";
 export const spaced = (name) => name.replaceAll(/[-_]/g, " ");
 
 /** A member's text, with what cannot be seen, or would reorder the line, spelled out. */

@@ -34,7 +34,11 @@ async function send() {
   const { strategy_id, inverted } = await post("/v1/strategies", {
     mpid: terms().mpid,
     underlying: chosen.underlying,
-    legs: legs.map(({ id, ratio }) => ({ product_id: id, side: ratio > 0 ? "buy" : "sell", ratio: Math.abs(ratio) })),
+    legs: legs.map(({ id, ratio }) => ({
+      product_id: id,
+      side: ratio > 0 ? "buy" : "sell",
+      ratio: Math.abs(ratio),
+    })),
   });
   draw([]);
   return `That is ${inverted ? "the mirror image of " : ""}strategy ${strategy_id}.`;
@@ -42,7 +46,10 @@ async function send() {
 
 function draw(wanted) {
   legs = wanted;
-  fill(list, legs.map(({ ratio, name }) => h("p", `${ratio > 0 ? "+" : ""}${ratio} ${name}`)));
+  fill(
+    list,
+    legs.map(({ ratio, name }) => h("p", `${ratio > 0 ? "+" : ""}${ratio} ${name}`)),
+  );
   add.hidden = chosen?.kind !== "series";
   define.hidden = clear.hidden = !legs.length;
 }

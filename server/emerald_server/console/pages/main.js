@@ -19,7 +19,9 @@ const PACE_MS = 250;
 const SLOWEST_MS = 2000;
 const SAMPLE_MS = 1000;
 
-const [tabs, view, trouble, status] = ["tabs", "view", "trouble", "status"].map((id) => document.getElementById(id));
+const [tabs, view, trouble, status] = ["tabs", "view", "trouble", "status"].map((id) =>
+  document.getElementById(id),
+);
 let current;
 
 function navigate() {
@@ -27,7 +29,10 @@ function navigate() {
   const name = Object.hasOwn(VIEWS, asked) ? asked : "markets";
   if (current !== VIEWS[name]) {
     current = VIEWS[name];
-    fill(tabs, Object.keys(VIEWS).map((tab) => h(tab === name ? "a.on" : "a", { href: `#${tab}` }, tab)));
+    fill(
+      tabs,
+      Object.keys(VIEWS).map((tab) => h(tab === name ? "a.on" : "a", { href: `#${tab}` }, tab)),
+    );
     fill(view, current.element);
   }
   explanation.show(name, subject.join("/"));
@@ -38,7 +43,8 @@ async function refresh() {
     const now = await get("/v1/status");
     const halted = Object.keys(now.underlyings).filter((name) => now.underlyings[name] === "halted");
     redraw(status, [now.now_ns, now.phase, now.session, now.clock, halted], () => [
-      halted.length > 0 && h("span.tag.warn", `halted: ${halted.length > 3 ? halted.length : halted.join(" ")}`),
+      halted.length > 0 &&
+        h("span.tag.warn", `halted: ${halted.length > 3 ? halted.length : halted.join(" ")}`),
       h(now.phase === "open" ? "span.tag.good" : "span.tag.warn", now.phase),
       h("span.dim", `session ${now.session} · ${now.clock} clock`),
       h("span.mono", time(now.now_ns).slice(0, now.clock === "real" ? 8 : 12), h("span.dim", " ET")),

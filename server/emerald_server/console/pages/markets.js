@@ -27,7 +27,12 @@ const SIDES = { Bid: "sell", Offer: "buy" };
 
 function topColumns(of, mark = () => "") {
   const size = (side) => ["Size", "num dim", (row) => of(row)?.[side]?.size, mark];
-  const price = (heading, side) => [heading, `num ${side}`, (row) => of(row) && (of(row)[side]?.price ?? "–"), mark];
+  const price = (heading, side) => [
+    heading,
+    `num ${side}`,
+    (row) => of(row) && (of(row)[side]?.price ?? "–"),
+    mark,
+  ];
   return [size("bid"), price("Bid", "bid"), price("Offer", "offer"), size("offer")];
 }
 
@@ -38,7 +43,11 @@ function seriesColumns(right) {
   return right === "C" ? [nbbo, ...top] : [...top, nbbo];
 }
 
-const chainColumns = [...seriesColumns("C"), ["Calls · Puts", "mid strike", (row) => row.strike], ...seriesColumns("P")];
+const chainColumns = [
+  ...seriesColumns("C"),
+  ["Calls · Puts", "mid strike", (row) => row.strike],
+  ...seriesColumns("P"),
+];
 const chain = table(chainColumns, {
   key: (row) => row.strike,
   pick: (row, at = 0) => choose("series", at > 5 ? row.P : row.C, SIDES[chainColumns[at][0]]),
@@ -84,13 +93,19 @@ async function refresh(status) {
   const shown = await get(`/v1/chains/${encodeURIComponent(underlying)}?${query}`);
   if (shown.underlying !== underlying) return;
   if (sought === wanted) {
-    choose("strategies", shown.strategies.find((row) => row.id === sought));
+    choose(
+      "strategies",
+      shown.strategies.find((row) => row.id === sought),
+    );
     sought = null;
   }
   redraw(expiries, [shown.expiries, shown.expiry], () =>
-    shown.expiries.map((day) => h(day === shown.expiry ? "button.on" : "button", { onclick: () => (expiry = day) }, day)),
+    shown.expiries.map((day) =>
+      h(day === shown.expiry ? "button.on" : "button", { onclick: () => (expiry = day) }, day),
+    ),
   );
-  if (!chosen) choose(...(shown.strategies.length ? ["strategies", shown.strategies[0]] : ["series", shown.series[0]]));
+  if (!chosen)
+    choose(...(shown.strategies.length ? ["strategies", shown.strategies[0]] : ["series", shown.series[0]]));
   omitted.textContent = shown.omitted ? `${shown.omitted} more are not shown` : "";
   chain.update(byStrike(shown.series));
   strategies.update(shown.strategies);
@@ -100,7 +115,11 @@ async function refresh(status) {
 export const markets = {
   element: h(
     "div.columns.trading",
-    h("div.rows", panel(["Chain", underlyings, expiries], chain.element), panel(["Strategies", finder, omitted], strategies.element)),
+    h(
+      "div.rows",
+      panel(["Chain", underlyings, expiries], chain.element),
+      panel(["Strategies", finder, omitted], strategies.element),
+    ),
     h("div.rows.side", book.element, panel("Ticket", ticket.element, legs.element)),
   ),
   refresh,

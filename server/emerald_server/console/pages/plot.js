@@ -25,7 +25,10 @@ export function plot(series, width, height, format, [first, last]) {
     svg("text", { x: x(0), y: height - 7 }, first),
     svg("text", { x: x(1), y: height - 7, "text-anchor": "end" }, last),
     series.map((points, line) =>
-      svg("polyline", { class: `line${line}`, points: points.map(([at, value]) => `${x(at)},${y(value)}`).join(" ") }),
+      svg("polyline", {
+        class: `line${line}`,
+        points: points.map(([at, value]) => `${x(at)},${y(value)}`).join(" "),
+      }),
     ),
   );
 }

@@ -34,7 +34,10 @@ const connections = table(
 
 function summary({ fields }) {
   const telling = fields.filter(({ tag, name, value }) => !ROUTINE.has(tag ?? name) && String(value).trim());
-  return telling.slice(0, 14).map(({ name, value }) => `${name}=${visible(value)}`).join("  ");
+  return telling
+    .slice(0, 14)
+    .map(({ name, value }) => `${name}=${visible(value)}`)
+    .join("  ");
 }
 
 const messages = table(
@@ -58,7 +61,11 @@ const messages = table(
 const fields = table(
   [
     ["Field", "dim", ({ tag, name }) => `${tag ? `${tag} ` : ""}${visible(name)}`],
-    ["Value", "wide wraps mono", ({ value, meaning }) => `${visible(value)}${meaning ? `  (${meaning})` : ""}`],
+    [
+      "Value",
+      "wide wraps mono",
+      ({ value, meaning }) => `${visible(value)}${meaning ? `  (${meaning})` : ""}`,
+    ],
   ],
   { key: (row) => row.at, empty: "Choose a message." },
 );

@@ -12,13 +12,19 @@ const HOLD_MS = 1500;
 export function table(columns, { key, mark = () => "", pick, empty = "", flows = false }) {
   const body = h("tbody");
   const nothing = h("p.empty", empty);
-  const head = h("tr", columns.map(([heading, className]) => h("th", { className }, heading)));
+  const head = h(
+    "tr",
+    columns.map(([heading, className]) => h("th", { className }, heading)),
+  );
   let lines = new Map();
   let heldUntil = 0;
   if (flows) body.onpointermove = () => (heldUntil = performance.now() + HOLD_MS);
 
   function makeLine() {
-    const line = h("tr", columns.map(() => h("td")));
+    const line = h(
+      "tr",
+      columns.map(() => h("td")),
+    );
     if (pick) {
       line.tabIndex = 0;
       line.onclick = (event) => pick(line.row, event.target.cellIndex);
@@ -30,7 +36,9 @@ export function table(columns, { key, mark = () => "", pick, empty = "", flows =
   function update(rows) {
     if (performance.now() < heldUntil) rows = [...lines.values()].map((line) => line.row);
     const before = lines;
-    lines = new Map(rows.map((row) => [key(row), Object.assign(before.get(key(row)) ?? makeLine(), { row })]));
+    lines = new Map(
+      rows.map((row) => [key(row), Object.assign(before.get(key(row)) ?? makeLine(), { row })]),
+    );
     for (const [name, line] of before) if (!lines.has(name)) line.remove();
     let next = body.firstChild;
     for (const line of lines.values()) {

@@ -16,16 +16,32 @@ const checks = Object.entries(INSTRUCTIONS).flatMap(([kind, labels]) =>
     Object.assign(field(label, h("input", { type: "checkbox", name: "instructions", value })), { kind }),
   ),
 );
-const lives = [["day", "Day"], ["gtc", "GTC"], ["ioc", "IOC"], ["fok", "FOK"], ["aoc", "AOC"], ["opening", "Opening"]];
+const lives = [
+  ["day", "Day"],
+  ["gtc", "GTC"],
+  ["ioc", "IOC"],
+  ["fok", "FOK"],
+  ["aoc", "AOC"],
+  ["opening", "Opening"],
+];
 const auction = field("Auction", h("input", { name: "event_id", type: "number", min: 0 }));
 
 export const element = h(
   "form.ticket",
   { onsubmit: send, onchange: adapt },
   field("MPID", h("input", { name: "mpid", value: "BD1", required: true, maxLength: 4 })),
-  field("Side", select("side", [["buy", "Buy"], ["sell", "Sell"]])),
+  field(
+    "Side",
+    select("side", [
+      ["buy", "Buy"],
+      ["sell", "Sell"],
+    ]),
+  ),
   field("Size", h("input", { name: "size", type: "number", min: 1, value: 10, required: true })),
-  field("Price", h("input", { name: "price", placeholder: "market", inputMode: "decimal", autocomplete: "off" })),
+  field(
+    "Price",
+    h("input", { name: "price", placeholder: "market", inputMode: "decimal", autocomplete: "off" }),
+  ),
   field("Lasts", select("time_in_force", lives)),
   auction,
   h("div.checks", checks, field("PRIME", h("input", { type: "checkbox", name: "prime" }))),
@@ -65,7 +81,9 @@ function send(event) {
       prime: form.has("prime"),
     });
     const href = link(`orders?${new URLSearchParams({ mpid, id: receipt.client_id })}`);
-    const verdict = receipt.order_id ? `Order ${receipt.order_id} is accepted.` : h("span.bad", `Rejected: ${receipt.text}.`);
+    const verdict = receipt.order_id
+      ? `Order ${receipt.order_id} is accepted.`
+      : h("span.bad", `Rejected: ${receipt.text}.`);
     return [verdict, " ", h("a", { href }, "Explain")];
   });
 }

@@ -11,7 +11,9 @@ export function timeline(steps) {
   if (!end) return null;
   const start = steps[0].time_ns;
   const x = (ns) => MARGIN + ((ns - start) / (end.time_ns - start || 1)) * (WIDTH - 2 * MARGIN);
-  const filled = new Set(steps.flatMap((step) => step.shares.filter((s) => s.allocated).map((s) => s.order_id)));
+  const filled = new Set(
+    steps.flatMap((step) => step.shares.filter((s) => s.allocated).map((s) => s.order_id)),
+  );
 
   // Each label takes the lowest lane that has room.
   const laneEnds = [];
