@@ -160,6 +160,8 @@ class Server:
             raise ServerError(
                 f"cannot listen on {host}:{port}: {cause}; set {key}, or use --free-ports"
             ) from None
+        # Connections inherit it. The standard loop, unlike uvloop, would leave them to Nagle's delays.
+        bound.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self._addresses[name] = bound.getsockname()
         return bound
 

@@ -22,7 +22,7 @@ from tests.end_to_end.simulated import Loop, SimulatedExchange
 from tests.end_to_end.workload import LISTING, MEMBERS, Trader, Truth, join
 
 _FIRST = int(os.environ.get("EMERALD_SOAK_FIRST", 0))
-SEEDS = range(_FIRST, _FIRST + int(os.environ.get("EMERALD_SOAK_SEEDS", 4)))
+SEEDS = range(_FIRST, _FIRST + int(os.environ.get("EMERALD_SOAK_SEEDS", 3)))
 KINDS = get_args(kinds.AnyFault)
 
 

@@ -1,6 +1,7 @@
 """The order port and the recovery ports, as a bare SesM peer meets them."""
 
 import asyncio
+import socket
 import time
 
 import pytest
@@ -130,6 +131,12 @@ async def test_requests_cut_at_every_byte_are_all_answered(server, connect):
         peer.writer.write(bytes([byte]))
         await asyncio.sleep(0)
     assert [(await peer.expect(orders.OrderAccepted)).client_message_id for _ in range(2)] == [1, 2]
+
+
+async def test_reports_are_not_held_back_by_nagles_algorithm(server, connect):
+    await connect(server, "BD1")
+    (connection,) = server.engine.connections
+    assert connection.transport.get_extra_info("socket").getsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY)
 
 
 async def test_a_reset_ends_every_session_and_the_number_goes_from_255_to_1(start_server, connect):
