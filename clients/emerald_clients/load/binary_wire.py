@@ -1,7 +1,8 @@
 """The order messages and bulk quotes, on a SesM login."""
 
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import accumulate
 from typing import Final
 
 from emerald_clients.errors import Disconnected, ExchangeError, LoginRefused
@@ -10,15 +11,47 @@ from emerald_clients.load.flows import Cancel, Enter, Prime, Quotes, Step
 from emerald_clients.load.wire import Talk, Wire
 from emerald_clients.member.binary_requests import ORIGINS
 from emerald_protocol import Message, mei, orders, sesm
+from emerald_protocol.layout import layout_of
 
-_ID: Final = struct.Struct("<I")
+_BLOCK: Final = 64
 _ID_AT: Final = 5  # in a framed request; a cancel's target is its last field
 _REPORT: Final = struct.Struct("<Hc8x2sQI")  # length, packet type, message type, time, client id
 _PADDING: Final = bytes(_REPORT.size)  # so that a short packet can be unpacked like the rest
 _REPORT_AT: Final = sesm.SEQUENCED_HEADER.size
+# How the packets of the two usual answers start
+_ACCEPTED, _CANCELLED = (
+    sesm.frame_sequenced(0, [bytes(layout_of(report).struct.size)])[0][:3]
+    for report in (orders.OrderAccepted, orders.OrderCancelled)
+)
 _OWN_IDS: Final = 1 << 31  # above those that other programs are likely to have used for the MPID
 _FLAGS: Final = orders.Flag.CANCEL_ON_DISCONNECT.value
 _SECOND_NS: Final = 1_000_000_000
+
+
+class _Block:
+    """Some packets, whose ids count from the start of the lap, as one long little-endian number.
+
+    One multiplication and one addition then move all the ids to a later lap.
+    """
+
+    def __init__(self, steps: Sequence[Step], packets: list[bytes]) -> None:
+        self._starts = [0, *accumulate(map(len, packets))]
+        self._number = int.from_bytes(b"".join(packets), "little")
+        ones = bytearray(self._starts[-1])
+        for step, start, end in zip(steps, self._starts, self._starts[1:], strict=False):
+            ones[start + _ID_AT] = 1
+            ones[end - 4] |= isinstance(step, Cancel)
+        self._ones = int.from_bytes(ones, "little")
+        self._lap_id, self._bytes = -1, b""
+
+    def cut(self, start: int, stop: int, lap_id: int) -> bytes:
+        starts = self._starts
+        if lap_id != self._lap_id:
+            self._lap_id, self._bytes = (
+                lap_id,
+                (self._number + lap_id * self._ones).to_bytes(starts[-1], "little"),
+            )
+        return self._bytes[starts[max(start, 0)] : starts[min(stop, len(starts) - 1)]]
 
 
 class BinaryWire(Wire):
@@ -35,21 +68,24 @@ class BinaryWire(Wire):
         self._first_id = _OWN_IDS + response.highest_sequence
         instruments = dict.fromkeys(step.instrument for step in self.lap if isinstance(step, Enter))
         self._listed = {one: self._define(talk, one) for one in instruments if isinstance(one, Strategy)}
-        packets = [sesm.frame_unsequenced(self._message(step).encode()) for step in self.lap]
-        self._bytes = memoryview(b"".join(packets))
-        self._ids: list[tuple[int, int]] = []  # where each goes, and its distance from the lap's first
-        self._starts = [(0, 0)]  # of each step: in the bytes, and in the ids
-        for place, (step, packet) in enumerate(zip(self.lap, packets, strict=True)):
-            at = self._starts[-1][0]
-            self._ids.append((at + _ID_AT, place))
-            if isinstance(step, Cancel):
-                self._ids.append((at + len(packet) - _ID.size, step.target))
-            self._starts.append((at + len(packet), len(self._ids)))
+        if isinstance(first := self.lap[0], Quotes):  # the end of an earlier run engaged quote protection
+            reset = mei.LiquidityProtectionReset(0, self.name, first.sides[0].instrument.underlying, "Y", "Y")
+            answer = sesm.Unsequenced.code + mei.LiquidityProtectionResetResponse.code
+            next(
+                one
+                for one in self._packets(talk, sesm.frame_unsequenced(reset.encode()))
+                if one.startswith(answer)
+            )
+        packets = [sesm.frame_unsequenced(self._message(*step).encode()) for step in enumerate(self.lap)]
+        self._blocks = [
+            _Block(self.lap[at : at + _BLOCK], packets[at : at + _BLOCK])
+            for at in range(0, len(packets), _BLOCK)
+        ]
 
     def read(self, data: bytes) -> bytes:
         data = self._partial + data + _PADDING
-        end, unpack, at = len(data) - len(_PADDING), _REPORT.unpack_from, 0
-        expected, stamp = self._first_id + self.answered, 0
+        end, unpack, stamp = len(data) - len(_PADDING), _REPORT.unpack_from, 0
+        at, expected = _skip_ahead(data, self._first_id + self.answered)
         while True:
             length, packet, kind, time, client_id = unpack(data, at)
             following = at + 2 + length
@@ -75,11 +111,10 @@ class BinaryWire(Wire):
         return sesm.frame(sesm.Logout(" "))
 
     def _encode(self, start: int, stop: int, lap_id: int) -> bytes:
-        (begin, first), (end, last) = self._starts[start], self._starts[stop]
-        data, put = bytearray(self._bytes[begin:end]), _ID.pack_into
-        for at, distance in self._ids[first:last]:
-            put(data, at - begin, lap_id + distance)
-        return bytes(data)
+        if lap_id + len(self.lap) >> 32:
+            raise ExchangeError(f"{self.name} has used up the day's client ids; reset the exchange")
+        firsts = range(start - start % _BLOCK, stop, _BLOCK)
+        return b"".join([self._blocks[at // _BLOCK].cut(start - at, stop - at, lap_id) for at in firsts])
 
     def _other(self, packet: bytes) -> tuple[int, int]:
         """The id that it answers and its time, or zeros."""
@@ -128,10 +163,10 @@ class BinaryWire(Wire):
         assert isinstance(answer, orders.StrategyDefined)
         return Strategy(answer.strategy_id, strategy.legs, answer.inverted == "Y")
 
-    def _message(self, step: Step) -> Message:
-        head, origin = (0, self.name, 0), ORIGINS[self.origin]
+    def _message(self, place: int, step: Step) -> Message:
+        head, origin = (place, self.name, 0), ORIGINS[self.origin]
         if isinstance(step, Cancel):
-            return orders.CancelOrder(*head, 0)
+            return orders.CancelOrder(*head, step.target)
         if isinstance(step, Quotes):
             quotes = [
                 mei.Quote(
@@ -151,3 +186,14 @@ class BinaryWire(Wire):
             contra = orders.Contra(order.size, origin)
             return orders.PairedOrder(*head, *book, "P", code, price, order.size, origin, 0, 0, (contra,))
         return orders.NewOrder(*head, *book, code, "L", price, order.size, "D", origin, "O", _FLAGS, 0)
+
+
+def _skip_ahead(data: bytes, expected: int) -> tuple[int, int]:
+    """The place and id of the last usual answer, if as many come before it as its id says. Else the start."""
+    at = max(data.rfind(_ACCEPTED), data.rfind(_CANCELLED))
+    if at > 0:
+        _, _, kind, _, client_id = _REPORT.unpack_from(data, at)
+        usual = data.count(_ACCEPTED, 0, at) + data.count(_CANCELLED, 0, at)
+        if kind in (b"OA", b"OC") and client_id == expected + usual:
+            return at, client_id
+    return 0, expected

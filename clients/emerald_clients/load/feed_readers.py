@@ -3,6 +3,7 @@
 import socket
 import struct
 import sys
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Final
@@ -20,7 +21,8 @@ _NANOS: Final = struct.Struct("<xI").unpack_from  # every message has them after
 _MOST_HOLES: Final = 256  # older ones can no longer be filled
 _READS_A_TURN: Final = 512
 _BUFFER_BYTES: Final = 32 << 20
-_SO_RCVBUFFORCE, _SO_MEMINFO = 33, 55  # Linux
+_TIMESPEC: Final = struct.Struct("ll").unpack
+_SO_RCVBUFFORCE, _SO_TIMESTAMPNS, _SO_MEMINFO = 33, 35, 55  # Linux
 
 
 class Reader:
@@ -28,7 +30,8 @@ class Reader:
 
     def __init__(self, feed: str, arrivals: dict[int, int]) -> None:
         self.feed = feed
-        self.sockets: list[socket.socket] = []  # the first is the one to wait on
+        self.sockets: list[socket.socket] = []
+        self.is_urgent = True  # it knows the time of an arrival only by being read at once
         self.inspect: Inspect | None = None
         self.messages = 0
         self.next = 0
@@ -46,11 +49,8 @@ class Reader:
         holes = sum(min(end, last + 1) - first for first, end in self._holes if first <= last)
         return self._lost + holes + max(0, last + 1 - self.next)
 
-    def read(self, now_ns: int) -> None:
+    def read(self, line: socket.socket, now_ns: int) -> None:
         raise NotImplementedError
-
-    def read_all(self, now_ns: int) -> None:
-        self.read(now_ns)
 
     def keep_alive(self) -> None:
         pass
@@ -81,26 +81,46 @@ class Reader:
 
 
 class DatagramReader(Reader):
-    """Lines A and B. A message that comes on either is not missed."""
+    """Lines A and B. A message that comes on either is not missed.
+
+    Linux notes when each datagram came, so there the lines need not wake the worker, and are read in bulk.
+    """
 
     def __init__(self, feed: str, arrivals: dict[int, int], lines: list[str], recovery: str) -> None:
         super().__init__(feed, arrivals)
+        self.is_urgent = sys.platform != "linux"
         self._session = 0
         self._dropped = 0
         for address in lines:
             self.sockets.append(line := open_line(address, interface_toward(recovery)))
             if sys.platform == "linux":
-                with suppress(OSError):  # only root may go beyond net.core.rmem_max
-                    line.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, _BUFFER_BYTES)
+                with suppress(OSError):
+                    line.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
+                    line.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, _BUFFER_BYTES)  # only root may
 
-    def read(self, now_ns: int) -> None:
-        self._drain(self.sockets[0], now_ns)
-        if self._holes:
-            self._drain(self.sockets[-1], now_ns)
-
-    def read_all(self, now_ns: int) -> None:
-        for line in self.sockets:
-            self._drain(line, now_ns)
+    def read(self, line: socket.socket, now_ns: int) -> None:
+        receive, header, size = line.recvmsg, mach.HEADER.unpack_from, mach.HEADER.size
+        wall_to_monotonic_ns = time.monotonic_ns() - time.time_ns()
+        try:
+            for _ in range(_READS_A_TURN):
+                data, stamps, _flags, _sender = receive(2048, 64)
+                first, _length, kind, session = header(data)
+                if kind != mach.APPLICATION or (session != self._session and not self._renew(session)):
+                    continue
+                if first < self.next and not self._holes:
+                    continue
+                last, at = _last_packet(data, first)
+                if self._came(first, last + 1 - first):
+                    if stamps:
+                        seconds, nanos = _TIMESPEC(stamps[0][2])
+                        now_ns = seconds * 1_000_000_000 + nanos + wall_to_monotonic_ns
+                    self._arrivals[_NANOS(data, at + size)[0]] = now_ns
+                    at = 0
+                    while self.inspect and at < len(data):
+                        self.inspect(data, at + size, now_ns)
+                        at += data[at + 8] + (data[at + 9] << 8) or len(data)
+        except (BlockingIOError, struct.error, IndexError, ValueError):  # what is not MACH fills no gap
+            pass
 
     def overflows(self) -> int:
         """Since it was last asked."""
@@ -111,36 +131,12 @@ class DatagramReader(Reader):
                 self._dropped = sum(struct.unpack("32xI", one)[0] for one in counts)
         return self._dropped - before
 
-    def _drain(self, line: socket.socket, now_ns: int) -> None:
-        receive, header, size = line.recv, mach.HEADER.unpack_from, mach.HEADER.size
-        try:
-            for _ in range(_READS_A_TURN):
-                data = receive(2048)
-                first, length, kind, session = header(data)
-                if kind != mach.APPLICATION:
-                    continue
-                if session != self._session and not self._renew(session):
-                    continue
-                if first < self.next and not self._holes:
-                    continue
-                at, starts, end = length, [0], len(data)
-                while at < end:
-                    starts.append(at)
-                    at += data[at + 8] + (data[at + 9] << 8) or end
-                if self._came(first, len(starts)):
-                    self._arrivals[_NANOS(data, starts[-1] + size)[0]] = now_ns
-                    if self.inspect:
-                        for at in starts:
-                            self.inspect(data, at + size, now_ns)
-        except (BlockingIOError, struct.error, IndexError):  # what is not MACH fills no gap
-            pass
-
     def _renew(self, session: int) -> bool:
         """False for a straggler of the session before."""
         if self._session:
             if (session - self._session) % 256 > 128:
                 return False
-            self._lost += self.missed(self.next - 1) - self._lost
+            self._lost = self.missed(self.next - 1)
             self.next, self._holes = 1, []
         self._session = session
         return True
@@ -160,9 +156,9 @@ class StreamReader(Reader):
         self.sockets[0].setblocking(False)
         self._partial = b""
 
-    def read(self, now_ns: int) -> None:
+    def read(self, line: socket.socket, now_ns: int) -> None:
         try:
-            received = self.sockets[0].recv(16 * READ_BYTES)
+            received = line.recv(16 * READ_BYTES)
         except BlockingIOError:
             return
         if not received:
@@ -180,4 +176,16 @@ class StreamReader(Reader):
         self._partial = data[at:]
 
     def keep_alive(self) -> None:
-        self.sockets[0].send(sesm.frame(sesm.ClientHeartbeat()))
+        with suppress(OSError):  # reading tells of a lost connection
+            self.sockets[0].send(sesm.frame(sesm.ClientHeartbeat()))
+
+
+def _last_packet(data: bytes, first: int) -> tuple[int, int]:
+    """Its sequence number and place. Searching back for its header is much cheaper than walking there."""
+    type_and_session, end = data[10:12], len(data)
+    while True:
+        at = data.rindex(type_and_session, 10, end) - 10
+        sequence, length, _, _ = mach.HEADER.unpack_from(data, at)
+        if at + length == len(data) and 0 <= sequence - first <= at:
+            return sequence, at
+        end = at + 11

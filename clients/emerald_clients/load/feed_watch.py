@@ -89,12 +89,12 @@ class FeedWatch:
                     reader.inspect = self._note_order
 
     def add_to(self, sample: Sample) -> None:
-        arrivals = ChainMap(self._arrivals, *self._earlier_arrivals)
+        arrivals = ChainMap(*self._earlier_arrivals, self._arrivals)  # an order's first message counts
         for clue, dues in self._earlier_clues + (self.clues if sample.is_last else []):
             if arrival_ns := arrivals.get(clue):
                 sample.feed += [(arrival_ns - due_ns, count) for due_ns, count in dues]
         self._earlier_clues, self.clues = [] if sample.is_last else self.clues, []
-        self._earlier_arrivals = [self._arrivals.copy(), self._earlier_arrivals[0]]
+        self._earlier_arrivals = [self._earlier_arrivals[-1], self._arrivals.copy()]
         self._arrivals.clear()
         for auctions in self._auctions:
             sample.auctions += auctions.lateness()

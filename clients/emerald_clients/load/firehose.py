@@ -4,6 +4,7 @@ The messages are a real market's, so a handler's books, refreshes and gap fills 
 """
 
 import time
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Final
@@ -32,7 +33,7 @@ class Delivery:
 def flow_for(feed: str, rate: float) -> Flow:
     """One member for each kind of request. Quotes come singly at low rates, so that they come evenly."""
     sides = min(50, 2 * int(rate // 1000) + 2)
-    auctions = Auctions(series=min(100_000, int(rate) + 1))
+    auctions = Auctions(series=min(100_000, int(rate) // 2 + 1))
     flows = {
         "tom": Flow(Profile(quotes=Quotes(sides=sides), members=1), sides / 2),
         "mor": Flow(Profile(orders=Orders(series=25), members=1), 1.25),
@@ -68,7 +69,9 @@ async def pour(
         delivery = Delivery((min(now_ns, end_ns) - start_ns) / SECOND_NS, counts, troubles)
         if runner.stopping.is_set() or now_ns >= end_ns:
             late_s = max(0, now_ns - end_ns) / SECOND_NS if waiting else 0
-            await runner.finish(troubles)
+            rejections = sum((sample.rejections for sample in await runner.finish(troubles)), Counter[str]())
+            if rejections.total() > answered / 2:
+                troubles.append(f"most requests were rejected: {rejections.most_common(1)[0][0]}")
             return Delivery(delivery.seconds + late_s, counts, troubles)
         on_progress(delivery)
         each = counts[feed] / answered if answered and counts[feed] else guess

@@ -23,7 +23,7 @@ from emerald_clients.load.sender import Sender
 from emerald_clients.sesm_client import describe
 
 _NEVER: Final = 1 << 62
-_SWEEP_NS: Final = 10_000_000  # between readings of line B, which only makes up for A
+_SWEEP_NS: Final = 5_000_000  # between readings of the feeds; twice that if no burst wakes the worker
 _KEEP_ALIVE_NS: Final = 500_000_000
 _FEED_PATIENCE_NS: Final = 2_000_000_000
 _BURSTS_A_TURN: Final = 256
@@ -55,6 +55,7 @@ class _Worker:
         self._watch: FeedWatch | None = None
         self._senders: list[Sender] = []
         self._handlers: dict[int, Callable[[int], None]] = {pipe.fileno(): self._obey}
+        self._lines: dict[int, Callable[[int], None]] = {}  # those that can wait for a sweep
         self._blocked: dict[int, Sender] = {}
         self._sample = Sample()
         self._troubles: list[str] = []
@@ -83,7 +84,7 @@ class _Worker:
                 now_ns = clock()
             if now_ns >= self._sweep_ns:
                 self._sweep(now_ns)
-            wait_s = max(0, min(due_ns, self._sweep_ns) - now_ns) / 1e9
+            wait_s = max(0, min(due_ns, self._sweep_ns + _SWEEP_NS) - now_ns) / 1e9
             readable, writable, _ = select.select(handlers, blocked, (), wait_s)
             for descriptor in readable:
                 try:
@@ -141,7 +142,7 @@ class _Worker:
             try:
                 if sender.send():
                     self._blocked[descriptor] = sender
-            except OSError as error:
+            except (ExchangeError, OSError) as error:
                 self._drop(descriptor, error)
 
     def _receive(self, sender: Sender, now_ns: int) -> None:
@@ -162,14 +163,9 @@ class _Worker:
 
     def _sweep(self, now_ns: int) -> None:
         self._sweep_ns = now_ns + _SWEEP_NS
-        for reader in self._watch.readers if self._watch else ():
-            if (descriptor := reader.sockets[0].fileno()) in self._handlers:
-                try:
-                    reader.read_all(now_ns)
-                    if now_ns >= self._keep_alive_ns:
-                        reader.keep_alive()
-                except (ExchangeError, OSError) as error:
-                    self._drop(descriptor, error)
+        if self._lines:
+            for descriptor in select.select(self._lines, (), (), 0)[0]:
+                self._lines[descriptor](now_ns)
         self._keep_alive(now_ns)
         if self._finish_ns != _NEVER:
             if now_ns >= self._finish_ns or not self._watch or self._watch.is_whole(self._finish.marks):
@@ -184,6 +180,8 @@ class _Worker:
             for sender in self._senders:
                 sender.keep_alive()
                 self._send(sender)
+            for reader in self._watch.readers if self._watch else ():
+                reader.keep_alive()
 
     def _obey(self, now_ns: int) -> None:
         match self._pipe.recv():
@@ -210,7 +208,9 @@ class _Worker:
                 self._watch.begin(begin.marks)
             except ExchangeError as error:
                 self._troubles.append(str(error))
-            self._handlers |= {reader.sockets[0].fileno(): reader.read for reader in self._watch.readers}
+            for reader in self._watch.readers:
+                handlers = self._handlers if reader.is_urgent else self._lines
+                handlers |= {line.fileno(): partial(reader.read, line) for line in reader.sockets}
 
     def _conclude(self, now_ns: int) -> None:
         sample = self._sample
