@@ -1,10 +1,12 @@
+import asyncio
+from contextlib import suppress
 from functools import cache
 from typing import Any, Final
 
 from emerald_clients.cli import serve
 from emerald_clients.cli._exits import refuse
 from emerald_clients.cli.crowd import MEMBERS, PaceOption, SeedOption
-from emerald_clients.control import DEFAULT_URL
+from emerald_clients.control import DEFAULT_URL, Control
 from emerald_clients.crowd.crowd import keep_crowd
 from emerald_clients.errors import ExchangeError
 
@@ -41,12 +43,23 @@ def command(
 
     async def crowd(server: Server) -> None:
         url, token = server.info["control"], read_config().control_token
-        await keep_crowd([url], seed, pace, lambda: print(_welcome(server.info), flush=True), token)
+        asking = asyncio.create_task(_start_explaining(url, token))
+        try:
+            await keep_crowd([url], seed, pace, lambda: print(_welcome(server.info), flush=True), token)
+        finally:
+            asking.cancel()
 
     try:
         serve.run_server(make_server, crowd, log_level)
     except ExchangeError as error:
         refuse(f"the crowd ({MEMBERS}) cannot trade: {error}")
+
+
+async def _start_explaining(url: str, token: str) -> None:
+    """Any question sets the server following its journal, so that a later one need not wait for it all."""
+    with suppress(ExchangeError):
+        async with Control(url, token) as control:
+            await control.call("GET", "/v1/explanations/auctions")
 
 
 def _welcome(info: dict[str, Any]) -> str:
