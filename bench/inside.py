@@ -13,7 +13,7 @@ from typing import Any
 
 import uvloop
 
-from bench.driver import BATCH, check
+from bench.driver import BATCH, BenchError, check
 from bench.workloads import WORKLOADS, units
 from emerald_clients.control import Control
 from emerald_clients.load.listing import list_series
@@ -27,6 +27,7 @@ class _Pipe(asyncio.Transport):
     def __init__(self, server: Server, wire: Wire) -> None:
         super().__init__()
         self.wire = wire
+        self._server = server
         self.written: list[bytes] = []
         listeners = {name: make for port in server.engine.ports for name, make in port.listeners().items()}
         self.connection = listeners[wire.port]()
@@ -50,6 +51,8 @@ class _Pipe(asyncio.Transport):
         if data:
             self.connection.data_received(data)
         answer, self.written = b"".join(self.written), []
+        if not answer:
+            raise BenchError(f"the server does not answer: {self._server.engine.failure or 'see its log'}")
         return answer
 
     def write(self, data: Any) -> None:

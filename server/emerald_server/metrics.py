@@ -38,10 +38,9 @@ class Meter:
         self._core = core
         self._exchange = core.exchange
         self._deadlines: dict[int, int] = {}  # of the running auctions
-        watch = core.watch  # type: ignore[attr-defined, unused-ignore]
-        watch(Rejected, self._rejected)
-        watch(AuctionStarted, self._auction_started)
-        watch(AuctionEnded, self._auction_ended)
+        core.watch(Rejected, self._rejected)
+        core.watch(AuctionStarted, self._auction_started)
+        core.watch(AuctionEnded, self._auction_ended)
 
     def sent(self, inputs: list[Input], duration_ns: int) -> None:
         """All that these inputs caused has been sent, this long after the first was taken."""

@@ -21,7 +21,7 @@ _TRAILER: Final = b"\x0110="
 _TRAILER_SIZE: Final = 8
 # A ClOrdID of ours, and then the ExecType or, in an OrderCancelReject, the CxlRejResponseTo.
 _REPORT: Final = re.compile(rb"\x0111=([0-9]+)\x01(?:[^\x01]*+\x01)*?(?:150=([048])|150=|(434)=)")
-_SESSION: Final = re.compile(rb"\x0135=([1235j])\x01(.*?)\x0110=", re.DOTALL)
+_SESSION: Final = re.compile(rb"\x0135=([1235j])(.*?)\x0110=", re.DOTALL)
 _REASON: Final = re.compile(rb"\x0158=([a-z-]+):")
 _ACCEPTED: Final = re.compile(rb"\x0137=([0-9]+)\x01[^\x01]*+\x01[^\x01]*+\x0120=0\x01150=0\x01")
 

@@ -1,6 +1,7 @@
 """A stage at one rate, and the ramp, which looks for the highest rate that holds a p99."""
 
 import asyncio
+import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -28,7 +29,10 @@ class Runner:
     on_progress: Callable[[float, Point], None] = lambda rate, point: None
     stopping: asyncio.Event = field(default_factory=asyncio.Event)
 
-    async def stage(self, rate: float, seconds: float, opening: Opening | None = None) -> Stage:
+    async def stage(
+        self, rate: float, seconds: float, opening: Opening | None = None, most_waiting: float = math.inf
+    ) -> Stage:
+        """It ends early if more than `most_waiting` requests wait for their answers."""
         team, used = self.team, time.process_time()
         auction_ns = max(venue.prime_ms * 1_000_000 if venue.auction_ids else 0 for venue in team.venues)
         if opening:
@@ -46,7 +50,7 @@ class Runner:
                 tally.add(samples := await team.samples())
                 self.on_progress(rate, tally.plot(samples))
                 sampled_ns += interval_ns
-                if self.stopping.is_set() and sampled_ns < end_ns:
+                if (self.stopping.is_set() or tally.total.waiting > most_waiting) and sampled_ns < end_ns:
                     team.tell(Stop())
                     end_ns = min(end_ns, time.monotonic_ns())
                 if tally.total.troubles or sampled_ns > end_ns + self.patience_s * SECOND_NS:
@@ -66,7 +70,7 @@ class Runner:
         best: Stage | None = None
         too_fast = 0.0
         while len(steps) < _RAMP_STEPS and 1 <= rate <= MOST_RATE:
-            stage = await self.stage(rate, seconds)
+            stage = await self.stage(rate, seconds, most_waiting=rate * (1 + 2 * p99_us / 1e6))
             p99 = stage.latency["answer"].us["p99"] if "answer" in stage.latency else 0
             held = not stage.failures and p99 <= p99_us
             if self.stopping.is_set() and steps:  # a step that was cut short proves nothing

@@ -24,7 +24,7 @@ from emerald_server.control.routing import Call, Routes
 from emerald_server.core.hours import SECOND_NS
 from emerald_server.engine.connection import Connection
 from emerald_server.engine.engine import Engine
-from emerald_server.metrics import BOUNDS_NS, Durations, Meter
+from emerald_server.metrics import BOUNDS_NS, Durations
 
 routes: Final = Routes()
 
@@ -47,8 +47,7 @@ class _EngineCollector(Collector):
 
     def collect(self) -> Iterator[Metric]:
         engine = self._engine
-        meter: Meter = engine.meter  # type: ignore[attr-defined, unused-ignore]
-        core, census = engine.core, engine.core.exchange.census()
+        core, meter, census = engine.core, engine.meter, engine.core.exchange.census()
         requests = {interface: sum(times.counts) for interface, times in meter.requests.items()}
         yield _counter("requests", "Requests taken. A bulk quote is one.", "interface", requests)
         yield _counter("rejections", "Requests rejected.", "reason", meter.rejections)
