@@ -1,5 +1,6 @@
 """Drives one connection as fast as it answers, with bytes that were encoded beforehand."""
 
+import math
 import socket
 import struct
 import time
@@ -56,9 +57,9 @@ def pipelined(connection: socket.socket, wire: Wire, pid: int, count: int, batch
 
 
 def for_about(seconds: float, connection: socket.socket, wire: Wire, pid: int, batch: int = BATCH) -> Timing:
-    """After a warm-up, whose pace tells how many requests to encode."""
-    warm_up = pipelined(connection, wire, pid, max(len(wire.lap), 8 * batch), batch)
-    return pipelined(connection, wire, pid, int(seconds * warm_up.requests / warm_up.seconds) + batch, batch)
+    """Whole laps, after one to warm up, whose pace tells how many to encode."""
+    laps = math.ceil(seconds / pipelined(connection, wire, pid, len(wire.lap), batch).seconds)
+    return pipelined(connection, wire, pid, laps * len(wire.lap), batch)
 
 
 def round_trip_us(connection: socket.socket, wire: Wire, count: int) -> float:

@@ -125,7 +125,7 @@ def _under_load(effort: Effort, auctions_per_second: int) -> tuple[Stage, float]
 def _generator(effort: Effort) -> Figures:
     stage, engine_us = _under_load(effort, 0)
     return {
-        "at a rate of": stage.rate,
+        "requests per second": stage.rate,
         "its processor µs": stage.generator_us_per_request,
         "the engine's processor µs": engine_us,
     }
@@ -136,7 +136,7 @@ def _auctions(effort: Effort) -> Figures:
     stage, _ = _under_load(effort, 1000)
     lateness = stage.latency["auction"].us
     return {
-        "at a rate of": stage.rate,
+        "requests per second": stage.rate,
         "early": stage.early_auctions,
         "p50 ms": lateness["p50"] / 1000,
         "p99 ms": lateness["p99"] / 1000,

@@ -7,6 +7,7 @@ from emerald_clients.errors import Disconnected
 from emerald_clients.load.messages import Timings
 from emerald_clients.load.seats import Seat
 from emerald_clients.load.sockets import READ_BYTES, log_in
+from emerald_clients.load.wire import Wire
 
 _MOST_AT_ONCE: Final = 1024  # so that catching up does not keep the worker from reading
 
@@ -14,10 +15,10 @@ _MOST_AT_ONCE: Final = 1024  # so that catching up does not keep the worker from
 class Sender:
     """Requests fall due whether or not the exchange keeps up. Those that must wait are only counted."""
 
-    def __init__(self, seat: Seat, turn: float) -> None:
+    def __init__(self, seat: Seat, turn: float, wire: Wire) -> None:
         self.seat = seat
         self.turn = turn
-        self.wire = seat.wire()
+        self.wire = wire
         self.socket = log_in(self.wire, seat.address)
         self.socket.setblocking(False)
         self.due = 0

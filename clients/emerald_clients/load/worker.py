@@ -69,8 +69,9 @@ class _Worker:
         if job.feeds != "none":
             is_fix = any(seat.is_fix for _, seat in job.seats)
             self._watch = FeedWatch(job.venues, job.feeds, job.seats[0][1].name, is_fix)
-        for turn, seat in job.seats:
-            self._senders.append(sender := Sender(seat, turn))
+        wires = [seat.wire() for _, seat in job.seats]  # first, since a login may not be silent for long
+        for (turn, seat), wire in zip(job.seats, wires, strict=True):
+            self._senders.append(sender := Sender(seat, turn, wire))
             self._handlers[sender.socket.fileno()] = partial(self._receive, sender)
             self._keep_alive(time.monotonic_ns())
 
