@@ -12,12 +12,21 @@ from setuptools import Distribution, Extension, setup
 from setuptools.command.build_ext import build_ext
 
 ROOTS = ("protocol", "server", "clients")
-COMPILED = ("server/emerald_server/market/*.py",)
+COMPILED = {
+    "protocol/emerald_protocol": "mach sesm_session fix/codec fix/dictionary fix/line fix/session fix/times",
+    "server/emerald_server/market": "*",
+    "server/emerald_server/core": "adapter core streams wire",
+    "server/emerald_server/gateway": "gateway sessions order_requests order_reports mei_requests mei_reports",
+    "server/emerald_server/feeds": "feeds channel tops",
+    "server/emerald_server/clearing": "register drop",
+    "server/emerald_server/fix": "changes desk drop_copy entry gateway instruments lines reports requests terms",
+}
 
 
 def hot_modules() -> list[str]:
     """A msgspec Struct loses its field types if its module is compiled, so those modules are left out."""
-    paths = sorted(path for pattern in COMPILED for path in Path().glob(pattern))
+    patterns = [f"{folder}/{name}.py" for folder, names in COMPILED.items() for name in names.split()]
+    paths = sorted(path for pattern in patterns for path in Path().glob(pattern))
     interpreted = ("msgspec.Struct", "frozen=True")
     return [
         str(path)
@@ -56,9 +65,7 @@ def extensions() -> list[Extension]:
         "--follow-imports=silent",
         "--cache-dir=build/mypy",
     ]
-    return mypycify(
-        [*options, *hot_modules()], opt_level="1", debug_level="0", group_name="emerald_server._hot"
-    )
+    return mypycify([*options, *hot_modules()], opt_level="1", debug_level="0", group_name="emerald_compiled")
 
 
 setup(ext_modules=extensions())

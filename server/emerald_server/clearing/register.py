@@ -2,7 +2,7 @@
 
 from bisect import bisect_left
 from collections.abc import Callable, Iterator
-from typing import Any, Final
+from typing import Any, ClassVar, Final
 
 import msgspec
 from msgspec.structs import astuple, replace
@@ -27,7 +27,7 @@ _BUST_CONDITIONS: Final = {(False, False): "A", (False, True): "C", (True, False
 class Register(Adapter):
     """Its inputs: "connect", "bust" (a trade id) and "correct" (a trade id, price and size), as digits."""
 
-    name = "clearing"
+    name: ClassVar[str] = "clearing"
 
     def __init__(self, core: Core) -> None:
         self.drop = Drop(core)

@@ -1,7 +1,7 @@
 """What the core asks of a translation. Like the market, one has no socket, clock, logger or randomness."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, ClassVar
 
 from emerald_server.market.events import Event
 
@@ -14,7 +14,7 @@ class Adapter:
     Its state may change only in `start_session`, `apply` and its handlers, which a restart runs again.
     """
 
-    name = ""  # in journals and checkpoints, so for ever
+    name: ClassVar[str] = ""  # in journals and checkpoints, so for ever
 
     def handlers(self) -> Handlers:
         """What to call for each type of event. It is asked once."""

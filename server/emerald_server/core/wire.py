@@ -12,7 +12,7 @@ MAX_U32: Final = 0xFFFF_FFFF
 
 BUY_OR_SELL: Final = {b"B": BUY, b"S": SELL}
 BID_OR_ASK: Final = {b"B": BUY, b"A": SELL}
-ORIGINS: Final = {
+ORIGINS: Final[dict[bytes, Origin]] = {
     b"0": Origin.PRIORITY_CUSTOMER,
     b"1": Origin.FIRM,
     b"2": Origin.BROKER_DEALER,

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from itertools import chain
-from typing import Any, Final
+from typing import Any, ClassVar, Final
 
 from emerald_protocol import ais, ctom, feed_common, mor, tom
 from emerald_protocol.feeds import FEEDS
@@ -49,7 +49,7 @@ _NO_MPID: Final = b"    "
 class Feeds(Adapter):
     """Its one input is "renew", with the name of the feed that is to start a session of its own."""
 
-    name = "feeds"
+    name: ClassVar[str] = "feeds"
 
     def __init__(self, core: Core) -> None:
         self._core = core

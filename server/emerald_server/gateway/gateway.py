@@ -1,6 +1,6 @@
 """The order port's adapter: hands each message to its reader, and each event to the right kind of report."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 from emerald_protocol import mei, orders
 from emerald_protocol.layout import DecodeError, Layout, Message, layout_of
@@ -28,7 +28,7 @@ class Gateway(Adapter):
     "open-window", "shut-window" and "announce" (with messages for every login).
     """
 
-    name = "orders"
+    name: ClassVar[str] = "orders"
 
     def __init__(self, core: Core) -> None:
         self._core = core
