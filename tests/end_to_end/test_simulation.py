@@ -35,6 +35,7 @@ class Watcher:
             exchange.handlers.append(self.feeds)
         self.feeds.listen(self._delivered)
         self._last = {}  # the session and sequence, by feed
+        self._newest = dict.fromkeys(FEEDS, 0)  # sessions; what a past one lacks is no gap
 
     def _delivered(self, update):
         session, sequence = self._last.get(update.feed, (0, 0))
@@ -43,11 +44,14 @@ class Watcher:
             self._last[update.feed] = update.session, update.sequence
 
     def _saw(self, feed, _, datagram):
-        asyncio.get_running_loop().call_soon(self._check, feed, mach.decode(datagram)[-1])
+        packet = mach.decode(datagram)[-1]
+        self._newest[feed] = max(self._newest[feed], packet.session)
+        asyncio.get_running_loop().call_soon(self._check, feed, packet)
 
     def _check(self, feed, packet):
         session, sequence = self._last.get(feed, (0, 0))
-        assert not (self.feeds.synchronised and session == packet.session and sequence < packet.sequence)
+        if self.feeds.synchronised and packet.session == self._newest[feed]:
+            assert session != packet.session or sequence >= packet.sequence
 
 
 def random_fault(kind, chance):
