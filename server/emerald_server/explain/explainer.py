@@ -13,6 +13,10 @@ from emerald_server.explain.answers import Question, Unanswered
 
 MOST_WAITING: Final = 32  # questions; more are refused
 
+# Before its slow imports, it lowers its priority and leaves the group that gets the terminal's Ctrl-C.
+# It stays in the server's session, since Linux weighs priorities only within one.
+_PROGRAM: Final = f"import os; os.setpgid(0, 0); os.nice(10); from {__package__}.worker import main; main()"
+
 
 class Explainer:
     """The first question starts the process, and so does the first after it has failed."""
@@ -61,9 +65,8 @@ class Explainer:
             return status, body
 
     async def _spawn(self) -> Process:
-        command = sys.executable, "-P", "-m", f"{__package__}.worker", self._directory
-        # A session of its own keeps the terminal's Ctrl-C from it.
-        return await asyncio.create_subprocess_exec(*command, stdin=PIPE, stdout=PIPE, start_new_session=True)
+        command = sys.executable, "-P", "-c", _PROGRAM, self._directory
+        return await asyncio.create_subprocess_exec(*command, stdin=PIPE, stdout=PIPE)
 
     async def _stop(self) -> None:
         process, self._process = self._process, None

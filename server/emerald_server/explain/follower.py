@@ -63,6 +63,17 @@ class Follower:
             if time.monotonic() > deadline:
                 break
 
+    def is_ready_for(self, question: Question) -> bool:
+        """Only an order's story, or a running auction's, needs the very end of the journal."""
+        archive, number = self._archive, question.number
+        if self.progress == 1 or question.topic in ("auctions", "rejections"):
+            return True
+        if question.topic == "auction":
+            latest = archive.summaries(Subject.AUCTION, AuctionSummary, 1, number)
+            return any(one.event_id == number and one.ended_ns for one in latest)
+        subject = {"trade": Subject.TRADE, "rejection": Subject.REJECTION}.get(question.topic)
+        return subject is not None and bool(archive.places(subject, number))
+
     def answer(self, question: Question) -> Explanation | Auctions | Rejections:
         archive, progress, number = self._archive, self.progress, question.number
         if question.topic == "auctions":

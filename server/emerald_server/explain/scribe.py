@@ -17,7 +17,8 @@ from emerald_server.explain.archive import Archive, Entry, Moment, Print, Subjec
 from emerald_server.market import events
 from emerald_server.market.commands import Cancel, NewOrder, PairedOrder, Replace, Request
 from emerald_server.market.instruments import STOCK
-from emerald_server.market.terms import BUY, AuctionType, Kind, Origin, Reason
+from emerald_server.market.paragraphs import paragraph_of
+from emerald_server.market.terms import BUY, AuctionType, Kind, Origin, Reason, Refusal
 
 _ORDER: Final = int(Subject.ORDER)
 
@@ -118,6 +119,7 @@ class Scribe:
             ticket = NewOrder(*sender, False, *terms, origin=Origin.MARKET_MAKER, kind=Kind.QUOTE)
             if isinstance(result, Reason):
                 self._rejected(events.Rejected(ticket, result, ""))
+                self._moment.entries[-1].rule = paragraph_of(Refusal(result, ""), is_complex=False)
             elif quote.size:
                 self._enter(ticket, result)
 

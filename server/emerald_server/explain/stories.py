@@ -57,7 +57,7 @@ class Stories:
         places = self._found(self._archive.places(Subject.REJECTION, number), f"rejection {number}")
         (summary,) = self._archive.summaries(Subject.REJECTION, RejectionSummary, 1, number)
         title = f"Rejection {number}: request {summary.name} of {summary.mpid or 'an unknown MPID'}"
-        return self._tell(title, places, lambda entries: [e for e in entries if e.text == summary.text])
+        return self._tell(title, places, lambda entries: [e for e in entries if e.text == summary.text][:1])
 
     def trade(self, trade_id: int) -> Explanation:
         """Both orders' stories up to the trade, and what became of the trade itself."""

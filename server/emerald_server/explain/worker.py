@@ -1,4 +1,4 @@
-"""The process that explains: `python -m emerald_server.explain.worker DIRECTORY`.
+"""The process that explains. Its argument is the data directory.
 
 A question is a line of JSON. Its answer is a line with an HTTP status and a length, and then that much JSON.
 """
@@ -16,13 +16,12 @@ from emerald_server.errors import ServerError
 from emerald_server.explain.answers import Question, Unanswered
 from emerald_server.explain.follower import Follower
 
-# How long it reruns the journal before it answers with what it has
-_STORY_S: Final = 5.0
-_LIST_S: Final = 0.5
+# While the rerun is behind, a question that it cannot yet answer in full waits for this many turns.
+_TURN_S: Final = 0.5
+_MOST_TURNS: Final = 10
 # Unasked, it follows the journal so that the next answer is quick, but takes only a tenth of a core.
 _WORK_S: Final = 0.1
 _REST_S: Final = 0.9
-_NICENESS: Final = 10
 
 
 def serve(follower: Follower) -> None:
@@ -33,7 +32,10 @@ def serve(follower: Follower) -> None:
         if not (line := sys.stdin.buffer.readline()):
             return
         question = msgspec.json.decode(line, type=Question)
-        follower.catch_up(_LIST_S if question.topic in ("auctions", "rejections") else _STORY_S)
+        for _ in range(_MOST_TURNS):
+            follower.catch_up(_TURN_S)
+            if follower.is_ready_for(question):
+                break
         try:
             _reply(200, follower.answer(question))
         except Unanswered as error:
@@ -46,8 +48,7 @@ def _reply(status: int, answer: object) -> None:
     sys.stdout.buffer.flush()
 
 
-if __name__ == "__main__":
-    os.nice(_NICENESS)
+def main() -> None:
     try:
         serve(Follower(Path(sys.argv[1])))
     except BrokenPipeError:  # the server has gone

@@ -13,7 +13,7 @@ from emerald_server.explain.answers import Question, Unanswered
 from emerald_server.explain.explainer import Explainer
 from emerald_server.explain.follower import Follower
 from tests.fix_harness import FixPeer, single
-from tests.harness import run_command
+from tests.harness import Control, run_command
 from tests.stories import SPREAD, run_text
 
 SCENARIOS = Path(emerald_clients.__file__).parent / "scenarios"
@@ -174,7 +174,32 @@ async def test_a_question_ahead_of_the_rerun_says_how_far_it_is(exchange, follow
     follower.catch_up(0)
     with pytest.raises(Unanswered, match="% of the journal has been rerun") as caught:
         follower.answer(Question("order", 5))
-    assert caught.value.status == 503
+    assert caught.value.status == 503 and not follower.is_ready_for(Question("order", 5))
+
+
+async def test_a_finished_auction_is_told_without_waiting_for_the_rest_of_the_journal(exchange, follower):
+    await play("prime/2022-25-example-4", exchange)
+    await exchange.advance(1)
+    while not follower.is_ready_for(question := Question("auction", 1)) or not follower._played:
+        follower.catch_up(0)
+    story = follower.answer(question)
+    assert follower.progress < 1 and "may go on" in story.caveats[0]
+    assert story.steps == ask(follower, "auction", 1).steps
+
+
+async def test_stories_outlive_a_restart_and_the_next_day(start_server, tmp_path):
+    ticket = {"mpid": "BD1", "side": "buy", "size": 3, "price": "0.05", "product_id": 1}
+    first = await start_server(data=tmp_path)
+    await Control(first.info).post("/v1/orders", ticket | {"time_in_force": "gtc"})
+    await first.stop()
+    control = Control((await start_server("limits.open_orders=50", data=tmp_path)).info)
+    for step in ("close", "next-day", "open"):
+        await control.post(f"/v1/{step}")
+    await control.post("/v1/orders", ticket | {"mpid": "BD2", "side": "sell"})
+    await control.post("/v1/trades/1/bust")
+    with closing(Follower(tmp_path)) as follower:
+        kinds = [step.kind for step in ask(follower, "order", 1).steps if step.kind != "decision"]
+    assert kinds == ["accepted", "allocation", "filled", "amended"]
 
 
 async def test_the_archive_and_each_story_keep_to_their_bounds(exchange, follower, monkeypatch):
