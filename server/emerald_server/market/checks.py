@@ -226,7 +226,7 @@ def _check_cmom(book: StrategyBook, side: int, price: int) -> None:
     offer, cmom = markets.cnbbo.offer_for(side), markets.settings.cmom
     if offer != UNBOUNDED and signed(side, price) > offer + cmom:
         raise Refusal(
-            Reason.CMOM, f"price {spell(price)} is over {spell(cmom)} through the cNBBO {markets.cnbbo}"
+            Reason.CMOM, f"price {spell(price)} is more than {spell(cmom)} through the cNBBO {markets.cnbbo}"
         )
 
 

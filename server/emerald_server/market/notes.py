@@ -100,7 +100,12 @@ def rests_in_strategy(order: Order, working: int, booked: int, suspension: Condi
 
 
 def legs(order: Order, units: int, net: int) -> None:
-    tell(order, "5.4", f"It legs {units} whole units at the icEBBO, {spell(net)}.", True)
+    tell(
+        order,
+        "5.4",
+        f"It legs {units} whole unit{'' if units == 1 else 's'} at the icEBBO, {spell(net)}.",
+        True,
+    )
 
 
 def cannot_leg(order: Order, may_leg: bool) -> None:

@@ -87,7 +87,7 @@ def _allocate(prime: Prime, price: int, orders: list[Order]) -> Allocation:
         allocation.serve([Tier("the contra order's guarantee", prime.contras, True)], most=guarantee)
     allocation.serve(_professional_tiers(prime, price, professionals), cap)
     if is_last:
-        allocation.serve([Tier("the contra order takes what is left", prime.contras, True)])
+        allocation.serve([Tier("the contra order's remainder", prime.contras, True)])
     elif auto_matched:
         allocation.serve([Tier("the contra order's auto-match", prime.contras, True)], most=offered)
     return allocation
