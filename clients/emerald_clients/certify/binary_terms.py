@@ -156,14 +156,15 @@ def _definition(check: Check, terms: Instruction) -> None:
 
 def _quote(check: Check, terms: Instruction) -> None:
     assert terms.series is not None
-    rest = {side: level for side, level in (("B", terms.bid), ("A", terms.offer)) if level}
-    for at, side in enumerate(quoted_sides(check.packet)):
+    wanted = {side: level for side, level in (("B", terms.bid), ("A", terms.offer)) if level}
+    sides = quoted_sides(check.packet)
+    for at, side in enumerate(sides):
         check.equal(f"quotes[{at}].product_id", terms.series.product_id)
-        level = rest.pop(side, None)
-        check.holds(f"quotes[{at}].side", level is not None, " or ".join(rest) or "left out, with its quote")
-        if level is not None:
+        if (level := wanted.get(side)) is not None:
             check.equal(f"quotes[{at}].price", level.price)
             check.equal(f"quotes[{at}].size", level.size)
+    # Beside a side that was asked for, the firm may restate the other.
+    check.holds("quotes[0].side", any(side in wanted for side in sides), " or ".join(wanted))
 
 
 def _equote(check: Check, terms: Instruction) -> None:

@@ -1,6 +1,5 @@
 """Holds a message's fields against what they should be, and names those that differ."""
 
-from collections.abc import Iterable
 from decimal import Decimal, InvalidOperation
 
 import msgspec
@@ -15,9 +14,11 @@ class Mismatch(msgspec.Struct, frozen=True):
     sent: str | None  # None: it was absent
     wanted: str
     tag: int = 0
+    place: str = ""  # in a FIX group, such as "leg 2"
 
     def __str__(self) -> str:
         name = f"tag {self.tag} ({self.field})" if self.tag else self.field
+        name += f" of {self.place}" * bool(self.place)
         return f"{name} was {'absent' if self.sent is None else self.sent}, but must be {self.wanted}"
 
 
@@ -42,6 +43,7 @@ class Check:
         self.packet = packet
         self.mismatches: list[Mismatch] = []
         self._fields = packet.fields
+        self._place = ""
 
     def __getitem__(self, name: str) -> str:
         return str(field.value) if (field := self._field(name)) else ""
@@ -79,13 +81,17 @@ class Check:
             field = self._field(name)
             sent = None if field is None else _explained(field.value, field.meaning)
             tag = FIELDS[name].tag if self.packet.is_fix and name in FIELDS else 0
-            self.mismatches.append(Mismatch(name, sent, wanted, tag))
+            self.mismatches.append(Mismatch(name, sent, wanted, tag, self._place))
 
-    def entries(self, first: str) -> list["Check"]:
+    def entries(self, first: str, what: str) -> list["Check"]:
         """A FIX group's. Each runs from its first field to the next one's, or to the end."""
         starts = [at for at, field in enumerate(self._fields) if field.name == first]
         ends = [*starts[1:], len(self._fields)]
-        return [self._within(self._fields[start:end]) for start, end in zip(starts, ends, strict=False)]
+        within = f" of {self._place}" * bool(self._place)
+        return [
+            self._within(self._fields[start:end], f"{what} {number}{within}")
+            for number, (start, end) in enumerate(zip(starts, ends, strict=False), start=1)
+        ]
 
     def count(self, group: str) -> int:
         """Of a binary group's entries."""
@@ -99,9 +105,9 @@ class Check:
             self.mismatches.append(Mismatch(name, str(sent), str(wanted), tag))
         return sent == wanted
 
-    def _within(self, fields: Iterable[Field]) -> "Check":
+    def _within(self, fields: list[Field], place: str) -> "Check":
         entry = Check(self.packet)
-        entry.mismatches, entry._fields = self.mismatches, list(fields)
+        entry.mismatches, entry._fields, entry._place = self.mismatches, fields, place
         return entry
 
     def _field(self, name: str) -> Field | None:

@@ -101,10 +101,10 @@ def _cross(check: Check, terms: Instruction, sign: int) -> None:
     )
     if terms.auto_match_limit:
         check.equal("AutoMatchPrice", "-" * (sign < 0) + terms.auto_match_limit)
-    sides = check.entries("NoAllocs")
+    sides = check.entries("NoAllocs", "side")
     if not check.counted("NoSides" if terms.series else "NoOrders", len(sides), 2):
         return
-    agency, contras = (side.entries("AllocQty") for side in sides)
+    agency, contras = (side.entries("AllocQty", "allocation") for side in sides)
     for allocation in agency + contras * (terms.cross_type == "cross"):
         allocation.equal("CustomerOrFirm", 0)
     if check.counted("NoAllocs", len(contras), len(terms.contras)):
@@ -121,7 +121,7 @@ def _series(check: Check, series: Contract) -> None:
 
 
 def _legs(check: Check, terms: Instruction, sign: int) -> None:
-    entries, rest = check.entries("LegSymbol"), list(terms.legs)
+    entries, rest = check.entries("LegSymbol", "leg"), list(terms.legs)
     if not check.counted("NoLegs", len(entries), len(rest)):
         return
     # They may come in any order. One that is no leg of the strategy is held against a leg that is left.

@@ -19,10 +19,9 @@ from emerald_clients.certify.records import Record, Report, Step
 from emerald_clients.certify.transcript import Field, Packet, Transcript
 from emerald_clients.certify.trial import Failed, Skipped, TimedOut, Trial
 from emerald_clients.control import Control
-from emerald_clients.errors import ExchangeError, LoginRefused
+from emerald_clients.errors import Disconnected, ExchangeError
 from emerald_clients.feeds.printing import as_json, instrument_of
 from emerald_clients.feeds.updates import Update
-from emerald_clients.member.orders import Rejected
 from emerald_clients.waiting import Changes, cancel_all
 from emerald_protocol.certification import Checklist, Entry, Instruction, Opening, State, Wish
 from emerald_protocol.feeds import FEEDS
@@ -114,6 +113,7 @@ class Run:
             self.house.feeds.listen(self._hear)
             if alongside is not None:
                 self._tasks.append(asyncio.create_task(alongside(opening)))
+                await asyncio.sleep(0)  # so that it has the first word
             while name := await self._next():
                 await self._attempt(self._tests[name], self._records[name])
 
@@ -173,7 +173,9 @@ class Run:
             record.verdict, record.detail = "failed", str(failure)
             if isinstance(failure, TimedOut) and not await self._is_firm_there():
                 self._ending = "the firm is not logged in"
-        except (Rejected, LoginRefused) as error:
+        except Disconnected:
+            raise
+        except ExchangeError as error:
             record.verdict, record.detail = "failed", f"the simulator could not play its own part: {error}"
         if test.name == "login" and record.verdict != "passed":
             self._ending = "the firm is not logged in"

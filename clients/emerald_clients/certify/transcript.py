@@ -87,6 +87,7 @@ class Session(msgspec.Struct, frozen=True):
 class _Page(msgspec.Struct):
     messages: list[Packet]
     last_id: int
+    capturing: bool
 
 
 class Transcript:
@@ -116,6 +117,8 @@ class Transcript:
             page = await self._page(member=self._member, after=str(page.last_id))
             packets += page.messages
         self._after = page.last_id
+        if not page.capturing:  # somebody else has stopped it
+            await self._capture()
         return packets
 
     async def sessions(self) -> list[Session]:

@@ -6,6 +6,7 @@ from emerald_clients.certify import instructions as say
 from emerald_clients.certify import recovery
 from emerald_clients.certify.profiles.profile import Profile
 from emerald_clients.certify.trial import Failed, Trial
+from emerald_clients.errors import ExchangeError
 from emerald_clients.instruments import Instrument
 from emerald_clients.member.orders import Fill
 from emerald_protocol.certification import Instruction
@@ -73,7 +74,10 @@ async def fix_gap(t: Trial) -> None:
 async def _buy(t: Trial, instrument: Instrument, size: int, price: str) -> Fill:
     await t.house.member.sell(instrument, size, price)
     async with t.house.as_firm() as firm:
-        return (await firm.finished(await firm.buy(instrument, size, price, time_in_force="ioc"))).fills[0]
+        order = await firm.finished(await firm.buy(instrument, size, price, time_in_force="ioc"))
+    if not order.fills:
+        raise ExchangeError(f"somebody else is trading {instrument}")
+    return order.fills[0]
 
 
 async def _connection(t: Trial, *ports: str) -> tuple[str, str]:
