@@ -11,6 +11,7 @@ from aiohttp.typedefs import Handler
 
 from emerald_server.control import (
     books,
+    certification,
     console,
     day,
     faults,
@@ -41,6 +42,7 @@ ROUTES: Final = Routes(
         *fix_routes,
         *faults.routes,
         *metrics.routes,
+        *certification.routes,
         *console.routes,
     ]
 )

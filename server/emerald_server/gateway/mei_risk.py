@@ -158,7 +158,8 @@ class MeiRisk:
             self._core.execute(outcome)
 
     def _answered(self, event: risk.RiskAnswered) -> None:
-        self._respond(event.request.login, _STATUSES[event.outcome], _STATUSES[event.complex_outcome])
+        if event.request.login:  # otherwise the operator asked
+            self._respond(event.request.login, _STATUSES[event.outcome], _STATUSES[event.complex_outcome])
 
     def _respond(self, login: int, status: str, complex_status: str) -> None:
         """A response's other fields echo the request's."""
