@@ -36,7 +36,6 @@ services:
   # Makes the control token, once. Everything waits for it, so it also builds the image.
   token:
     <<: *container
-    pull_policy: build
     build:
       context: ..
       dockerfile: docker/Dockerfile

@@ -1,0 +1,1 @@
+"""`emerald-sim doctor`: the exchange as seen from where a client stands."""
