@@ -145,7 +145,7 @@ class Tally:
             latency=latency,
             generator_us_per_request=round(1e6 * (total.processor_s + coordinator_s) / max(1, total.due), 2),
             failures=self._failures(),
-            warnings=self._warnings(latency, elapsed),
+            warnings=self._warnings(latency, max(elapsed, len(self.timeline) * self._interval_s)),
             timeline=self.timeline,
         )
 

@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+import unicodedata
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Annotated, Final, Literal
@@ -123,8 +124,11 @@ def find_profile(name: str) -> Profile:
     try:
         values = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        line = re.search(r"at line (\d+)", str(error))
-        raise ValueError(f"{name}:{line[1] if line else len(text.splitlines())}: {error}") from None
+        lines, place = text.split("\n"), re.search(r"at line (\d+)", str(error))
+        number = int(place[1]) if place else len(lines)
+        odd = re.search(r"[^\t -~]", lines[number - 1].partition("#")[0])  # as a word processor leaves
+        hint = f"; replace the {unicodedata.name(odd[0], 'odd character').lower()}" if odd else ""
+        raise ValueError(f"{name}:{number}: {error}{hint}") from None
     except RecursionError:
         raise ValueError(f"{name}: its values are nested too deeply") from None
     try:

@@ -39,6 +39,7 @@ def test_a_profile_is_read_however_it_was_saved(tmp_path, encoding, line_end):
         ("sides = 20", "sides = 51", ":10: quotes.sides: expected a whole number <= 50"),
         ("5_000", "nan", ":2: rate: expected a number >= 1"),
         ("2.5", "2,5", ":3: "),
+        ("share = ", "share =\xa0", "replace the no-break space"),
         ("broker-dealer", "broker", ":7: orders.origin: it is priority-customer or broker-dealer"),
         ("share = 3", "cancels = 0.45", ":5: orders: cancels and marketable add up to more than 0.5"),
         ('"MM1"', '"MM1", "MM1"', "the login MM1 is named twice"),
