@@ -40,7 +40,9 @@ async function refresh(status) {
   running.update(status.auctions.map((auction) => ({ ...auction, left_ms: left(auction) })));
   const latest = await get("/v1/explanations/auctions");
   lag.textContent = progress(latest);
-  finished.update(latest.auctions.filter((auction) => auction.ended_ns));
+  const isOver = ({ event_id, ended_ns }) =>
+    ended_ns && !status.auctions.some((one) => one.event_id === event_id);
+  finished.update(latest.auctions.filter(isOver));
 }
 
 export const auctions = {

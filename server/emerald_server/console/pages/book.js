@@ -10,6 +10,7 @@ const MOST_ORDERS = 50; // on each side
 const FIRST_TICKET_ID = 4e9; // the client ids of orders from the ticket, which it may cancel
 const isFromTicket = ({ client_id }) => client_id >= FIRST_TICKET_ID && client_id < 2 ** 32;
 
+let centredOn = null;
 const about = h("div.about");
 const cancellation = outcome();
 const CANCEL = 5;
@@ -65,5 +66,8 @@ export async function refresh(chosen) {
   const side = (name, orders = []) => orders.slice(0, MOST_ORDERS).map((order) => ({ ...order, side: name }));
   const bids = side("bid", book?.bids).map((order, at) => ({ ...order, isBest: at === 0 }));
   ladder.update([...side("offer", book?.offers).reverse(), ...bids]);
+  if (centredOn !== chosen)
+    ladder.element.querySelector(".best")?.scrollIntoView({ block: "center", container: "nearest" });
+  centredOn = chosen;
   return Boolean(book);
 }

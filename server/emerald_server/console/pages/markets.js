@@ -104,7 +104,8 @@ async function refresh(status) {
       h(day === shown.expiry ? "button.on" : "button", { onclick: () => (expiry = day) }, day),
     ),
   );
-  if (!chosen) choose("strategies", shown.strategies.find((row) => row.bid || row.offer) ?? shown.strategies[0]);
+  if (!chosen)
+    choose("strategies", shown.strategies.find((row) => row.bid || row.offer) ?? shown.strategies[0]);
   if (!chosen) choose("series", shown.series[0]);
   omitted.textContent = shown.omitted ? `${shown.omitted} more are not shown` : "";
   chain.update(byStrike(shown.series));

@@ -11,21 +11,23 @@ export function timeline(steps) {
   if (!end) return null;
   const start = steps[0].time_ns;
   const x = (ns) => MARGIN + ((ns - start) / (end.time_ns - start || 1)) * (WIDTH - 2 * MARGIN);
+  const shares = steps.flatMap((step) => step.shares.filter((share) => share.allocated));
   const filled = new Set(
-    steps.flatMap((step) => step.shares.filter((s) => s.allocated).map((s) => s.order_id)),
+    [...shares, ...steps.filter((step) => step.kind === "filled")].map((one) => one.order_id),
   );
+  // A pair arrives as one.
+  const isArrival = (step, at) =>
+    step.kind === "accepted" && (step.rule || steps[at - 1]?.kind !== "accepted");
 
   // Each label takes the lowest lane that has room.
   const laneEnds = [];
-  const marks = steps
-    .filter((step) => step.kind === "accepted")
-    .map((step) => {
-      const at = x(step.time_ns);
-      const free = laneEnds.findIndex((taken) => taken <= at);
-      const lane = free < 0 ? laneEnds.length : free;
-      laneEnds[lane] = at + LABEL;
-      return { step, at, lane };
-    });
+  const marks = steps.filter(isArrival).map((step) => {
+    const at = x(step.time_ns);
+    const free = laneEnds.findIndex((taken) => taken <= at);
+    const lane = free < 0 ? laneEnds.length : free;
+    laneEnds[lane] = at + LABEL;
+    return { step, at, lane };
+  });
   const base = LANE * Math.min(laneEnds.length, MOST_LANES) + 10;
 
   return svg(
