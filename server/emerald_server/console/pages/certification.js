@@ -8,10 +8,14 @@ import { table } from "./table.js";
 const TONES = { passed: "good", failed: "bad", running: "warn" };
 
 let state = "idle";
+let testInHand;
 const result = outcome();
 const [standing, now] = [h("span.choices"), h("div.instruction")];
 
-const act = (path, body) => result.run(() => post(`/v1/certification/${path}`, body).then(() => null));
+function act(path, body) {
+  const said = path.endsWith("/retry") ? "That test will run again next." : null;
+  result.run(() => post(`/v1/certification/${path}`, body).then(() => said));
+}
 
 function actionFor({ verdict }) {
   if (state !== "running" && state !== "waiting") return "";
@@ -78,6 +82,8 @@ async function refresh() {
   const { firm, profile, instruction, passed } = checklist;
   const count = `${checklist.tests.filter((test) => test.verdict === "passed").length} of ${checklist.tests.length} passed`;
   state = checklist.state;
+  if (instruction?.test !== testInHand) result.run(() => null);
+  testInHand = instruction?.test;
   redraw(
     standing,
     [firm, profile, count],
