@@ -14,6 +14,7 @@ from emerald_clients.doctor.datagrams import check_buffer
 from emerald_clients.doctor.examination import Reception, examine
 from emerald_clients.doctor.findings import Grade
 from emerald_clients.doctor.ports import Firm, check_ports
+from tests.docker import port_proxy
 from tests.harness import EMERALD_SIM, run_command
 from tests.namespaces import Machine, require_namespaces
 
@@ -134,6 +135,14 @@ def a_switch_that_drops_multicast_and_a_firewall_that_stops_a_port(site):
     site.expect(1, "FAILED orders", "Open it in the firewall", "sends them to this network, which drops them")
 
 
+def forwarded_ports_of_which_one_is_missing(site):
+    ports = (8080, 9001, 9002, 9003, 9011, 9012, 9013, 9014)
+    forwards = [f"127.0.0.1:{port}:{EXCHANGE}:{port}" for port in ports]
+    site.client.start(sys.executable, port_proxy.__file__, *forwards).wait_to_print("listening")
+    site.serve(*OPEN)
+    site.expect(1, "FAILED clearing", "under the same number", "multicast cannot follow", host="127.0.0.1")
+
+
 def unicast_that_leaves_this_machine_out(site):
     site.serve(*OPEN, "feeds.mode=unicast")
     site.expect(1, f"Add {CLIENT} to the exchange's feeds.hosts")
@@ -159,6 +168,7 @@ FAULTS = [
     an_exchange_that_sends_on_another_network_and_advertises_it,
     a_router_in_between,
     a_switch_that_drops_multicast_and_a_firewall_that_stops_a_port,
+    forwarded_ports_of_which_one_is_missing,
     unicast_that_leaves_this_machine_out,
     unicast_to_this_machine_among_others,
     two_exchanges_on_the_same_groups,

@@ -131,7 +131,7 @@ def _why_silent(chosen: Listener, other: Listener | None, route: Route) -> str:
     may_be_forwarded = is_loopback(route.exchange)
     name_ours = f'Set feeds.interface = "{route.exchange}".'
     if other is not None and other.heard:
-        return f"That is the wrong interface: they arrive at {other.interface}. Join there (--interface)."
+        return f"That is the wrong interface: they arrive at {other.interface}, so join there. {_OR_TCP}"
     if route.is_silenced:
         return "A fault has been injected that silences feeds. DELETE /v1/faults lifts it."
     if chosen.heard:
