@@ -13,13 +13,15 @@ from setuptools.command.build_ext import build_ext
 
 ROOTS = ("protocol", "server", "clients")
 COMPILED = {
-    "protocol/emerald_protocol": "mach sesm_session fix/codec fix/dictionary fix/line fix/session fix/times",
+    "protocol/emerald_protocol": "framing sesm_session",
+    "protocol/emerald_protocol/fix": "codec dictionary line session times",
     "server/emerald_server/market": "*",
-    "server/emerald_server/core": "adapter core streams wire",
+    "server/emerald_server/core": "adapter core streams tickets wire",
     "server/emerald_server/gateway": "gateway sessions order_requests order_reports mei_requests mei_reports",
     "server/emerald_server/feeds": "feeds channel tops",
     "server/emerald_server/clearing": "register drop",
-    "server/emerald_server/fix": "changes desk drop_copy entry gateway instruments lines reports requests terms",
+    "server/emerald_server/fix": "changes copies desk drop_copy entry gateway instruments lines names orders "
+    "reports requests terms",
 }
 
 

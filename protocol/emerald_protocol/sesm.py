@@ -3,12 +3,13 @@
 import struct
 from typing import ClassVar, Final, Self
 
+from emerald_protocol import framing
 from emerald_protocol.fields import A5, A8, U8, U64, Char
 from emerald_protocol.layout import DecodeError, Message
 
 VERSION: Final = "1.1"
 LENGTH: Final = struct.Struct("<H")
-SEQUENCED_HEADER: Final = struct.Struct("<HcQ")  # length, "S", sequence
+SEQUENCED_HEADER: Final = framing.SEQUENCED_HEADER
 SEQUENCE: Final = struct.Struct("<Q")
 
 LOGIN_STATUS: Final = {
@@ -127,6 +128,19 @@ class Goodbye(_Farewell, frozen=True):
     code = b"G"
 
 
+class Fault(Message, frozen=True):
+    """Not a packet: the peer broke the protocol or fell silent. A server says so in its goodbye."""
+
+    reason: str
+    text: str
+
+
+class Run(Message, frozen=True):
+    """Not a packet: the messages of consecutive unsequenced packets, for an owner that asks for runs."""
+
+    messages: list[bytes]
+
+
 PACKETS: Final[dict[bytes, type[Message]]] = {
     packet.code: packet
     for packet in (
@@ -145,6 +159,4 @@ def frame_unsequenced(message: bytes) -> bytes:
     return LENGTH.pack(len(message) + 1) + b"U" + message
 
 
-def frame_sequenced(first: int, messages: list[bytes]) -> list[bytes]:
-    pack = SEQUENCED_HEADER.pack
-    return [pack(len(message) + 9, b"S", first + at) + message for at, message in enumerate(messages)]
+frame_sequenced: Final = framing.frame_sequenced

@@ -5,6 +5,8 @@ from typing import Final
 
 from emerald_protocol import sesm
 from emerald_protocol.layout import DecodeError, Message
+from emerald_protocol.sesm import Fault as Fault
+from emerald_protocol.sesm import Run as Run
 
 SECOND_NS: Final = 1_000_000_000
 HEARTBEAT_NS: Final = SECOND_NS
@@ -12,7 +14,7 @@ SILENCE_NS: Final = 3 * SECOND_NS
 LOGIN_TIMEOUT_NS: Final = 30 * SECOND_NS
 RECOVERY_LOGIN_TIMEOUT_NS: Final = 2 * SECOND_NS
 MAX_PACKET: Final = 65_535
-_UNSEQUENCED: Final = sesm.Unsequenced.code[0]
+_UNSEQUENCED: Final[int] = sesm.Unsequenced.code[0]
 
 
 class Role(Enum):
@@ -47,19 +49,6 @@ _TRANSITIONS: Final = {
     )
     for code in codes
 }
-
-
-class Fault(Message, frozen=True):
-    """Not a packet: the peer broke the protocol or fell silent. A server says so in its goodbye."""
-
-    reason: str
-    text: str
-
-
-class Run(Message, frozen=True):
-    """Not a packet: the messages of consecutive unsequenced packets, for an owner that asks for runs."""
-
-    messages: list[bytes]
 
 
 class Session:

@@ -20,6 +20,9 @@ from emerald_server.market.instruments import STOCK
 from emerald_server.market.terms import MAX_PRICE, MAX_SIZE, Phase, Reason, Refusal
 
 _MOST_CORRECTIONS: Final = 255  # the wire counts them in one byte
+_BUYER: Final[int] = Trade.__struct_fields__.index("buyer")
+_SELLER: Final[int] = Trade.__struct_fields__.index("seller")
+_encode: Final = records.encode
 # By whether the trade is the first of its series that still stands, and whether it is the last.
 _BUST_CONDITIONS: Final = {(False, False): "A", (False, True): "C", (True, False): "E", (True, True): "G"}
 
@@ -100,9 +103,12 @@ class Register(Adapter):
         product_id, buyer, seller, today = trade.product_id, trade.buyer, trade.seller, core.today
         if self._publication != core.publications:
             self._publication, self._transaction_id = core.publications, trade.trade_id
-        record = records.encode(
+        fields = list(astuple(trade))
+        fields[_BUYER] = core.tickets.of(buyer, trade.buyer_order_id)
+        fields[_SELLER] = core.tickets.of(seller, trade.seller_order_id)
+        record = _encode(
             (
-                astuple(trade),
+                fields,
                 core.now_ns,
                 core.time_of_day_ns,
                 today.year * 10_000 + today.month * 100 + today.day,

@@ -13,6 +13,7 @@ from emerald_server.core.hours import SECOND_NS, new_york
 from emerald_server.core.notices import DayClosed, DayStarted
 from emerald_server.core.setup import Setup
 from emerald_server.core.streams import Output, Spool, Stream
+from emerald_server.core.tickets import EncodedTickets
 from emerald_server.market.commands import Close, Command, StartDay
 from emerald_server.market.events import Event
 from emerald_server.market.exchange import Exchange
@@ -58,6 +59,7 @@ class Core:
         self.is_observing = False
         self.publications = 0  # so that an adapter can tell one list of events from the next; not restored
         self.bare = False  # the last reset left out the configured listing, settings and hours
+        self.tickets = EncodedTickets()
         self.streams: dict[str, Stream] = {}
         self.observers: list[Callable[[list[Event]], None]] = []  # they see every event, and change nothing
         self.afterwards: list[Callable[[], None]] = []  # a handler's work, once the events in hand are shown

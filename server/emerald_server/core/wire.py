@@ -61,11 +61,22 @@ TRADE_CONDITION_CODES: Final = {
 }
 
 _LONG_TERM: Final = timedelta(days=365)
+_MOST_MPIDS: Final = 4096
+_MPIDS: Final[dict[str, bytes]] = {}
 
 
 def alpha(text: str, size: int) -> bytes:
     """Padded, and cut if it is too long."""
     return text.encode("latin-1", "replace").ljust(size)[:size]
+
+
+def wire_mpid(mpid: str) -> bytes:
+    padded = _MPIDS.get(mpid)
+    if padded is None:
+        if len(_MPIDS) >= _MOST_MPIDS:  # a rejection repeats whatever was sent
+            _MPIDS.clear()
+        padded = _MPIDS[mpid] = alpha(mpid, 4)
+    return padded
 
 
 def execution_id(trade_id: int, side: int) -> int:

@@ -20,6 +20,7 @@ from emerald_server.core.wire import (
     alpha,
     series_fields,
     trading_status,
+    wire_mpid,
 )
 from emerald_server.feeds.channel import Channel, Numbered
 from emerald_server.feeds.tops import Tops
@@ -171,7 +172,7 @@ class Feeds(Adapter):
     # AIS
 
     def _auction_started(self, event: events.AuctionStarted) -> None:
-        nanos, side, mpid = self._core.nanos, _bid_or_ask(event.side), alpha(event.mpid, 4)
+        nanos, side, mpid = self._core.nanos, _bid_or_ask(event.side), wire_mpid(event.mpid)
         matched = min(event.matched, MAX_U32)
         if event.type is AuctionType.PRIME:
             terms = event.event_id, event.price, side, matched, 0, 0, 0
@@ -193,7 +194,7 @@ class Feeds(Adapter):
     def _order_posted(self, event: events.OrderPosted) -> None:
         ticket = event.ticket
         origin = ORIGIN_CODES[ticket.origin]
-        mpid = alpha(ticket.mpid, 4) if ticket.flags & ATTRIBUTABLE else _NO_MPID
+        mpid = wire_mpid(ticket.mpid) if ticket.flags & ATTRIBUTABLE else _NO_MPID
         shared = (
             self._core.nanos,
             b"O",

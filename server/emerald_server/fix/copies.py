@@ -29,13 +29,14 @@ _encode: Final = msgspec.msgpack.Encoder().encode
 _decode: Final = msgspec.msgpack.Decoder(BinaryFill).decode
 
 
-def keep(line: Line, event: Filled, sending_ns: int, time_ns: int) -> None:
+def keep(line: Line, event: Filled, ticket: msgspec.Raw, sending_ns: int, time_ns: int) -> None:
+    """The record has the fields of a `BinaryFill`."""
     store, legs = line.store, reports.leg_trades(event)
-    fill = BinaryFill(
+    fill = (
         line.last + 1,
         sending_ns,
         time_ns,
-        event.ticket,
+        ticket,
         event.order_id,
         event.trade_id,
         event.event_id,

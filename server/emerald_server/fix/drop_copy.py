@@ -1,5 +1,7 @@
 """The FIX drop copy: each of a firm's fills, by whatever interface, and their busts and corrections."""
 
+from typing import Final
+
 from emerald_protocol.fix.codec import encode
 from emerald_protocol.fix.times import format_timestamp
 from emerald_server.clearing.records import Details, TradeAmended
@@ -11,6 +13,8 @@ from emerald_server.market.commands import NewOrder
 from emerald_server.market.events import Filled
 from emerald_server.market.instruments import STOCK
 from emerald_server.market.terms import BUY, SELL
+
+_NOBODY: Final[list[int]] = []
 
 
 class DropCopy:
@@ -25,15 +29,17 @@ class DropCopy:
                 self._logins.setdefault(mpid, []).append(login.id)
 
     def copy(self, mpid: str, fills: list[tuple[str, str]]) -> None:
-        for login in self._logins.get(mpid, ()):
+        for login in self._logins.get(mpid, _NOBODY):
             for fields, _ in fills:
                 self._lines.send(DROP_COPY, login, "8", fields + copies.NO_AVERAGE)
 
     def filled(self, event: Filled) -> None:
         """Of an order or quote that came by a binary interface."""
-        for login in self._logins.get(event.ticket.mpid, ()):
+        ticket, core = event.ticket, self._core
+        for login in self._logins.get(ticket.mpid, _NOBODY):
             if (line := self._lines.line(DROP_COPY, login)) is not None:
-                copies.keep(line, event, self._lines.sending_ns(), self._core.now_ns)
+                encoded = core.tickets.of(ticket, event.order_id)
+                copies.keep(line, event, encoded, self._lines.sending_ns(), core.now_ns)
 
     def amended(self, event: TradeAmended) -> None:
         trade = event.trade

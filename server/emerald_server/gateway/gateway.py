@@ -178,6 +178,6 @@ def _is_mei_interest(ticket: NewOrder) -> bool:
 
 
 def _is_mei_request(request: Request) -> bool:
-    if isinstance(request, (Cancel, Replace)):
+    if type(request) is Cancel or type(request) is Replace:
         return request.equote
     return isinstance(request, BulkQuote) or (isinstance(request, NewOrder) and request.kind is Kind.EQUOTE)

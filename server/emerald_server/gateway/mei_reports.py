@@ -13,6 +13,7 @@ from emerald_server.core.wire import (
     execution_id,
     series_fields,
     trading_status,
+    wire_mpid,
 )
 from emerald_server.gateway.sessions import Sessions
 from emerald_server.market.commands import BulkQuote, NewOrder, Request
@@ -101,14 +102,14 @@ class MeiReports:
                 ids[quote.index] = result
             elif statuses[quote.index] == b" ":
                 statuses[quote.index] = mei_reasons.QUOTE_STATUS.get(result.value, mei_reasons.OTHER).encode()
-        self.answer_quotes(request.login, request.client_id, alpha(request.mpid, 4), statuses, ids)
+        self.answer_quotes(request.login, request.client_id, wire_mpid(request.mpid), statuses, ids)
 
     def answer_equote(self, login: int, client_id: int, mpid: bytes, equote_id: int, status: bytes) -> None:
         code = b"CR" if self.equote_is_complex else b"ER"
         self._sessions.send(login, _EQUOTE_ANSWER.pack(code, client_id, mpid, equote_id, status))
 
     def equote_accepted(self, request: Request, equote_id: int) -> None:
-        self.answer_equote(request.login, request.client_id, alpha(request.mpid, 4), equote_id, b" ")
+        self.answer_equote(request.login, request.client_id, wire_mpid(request.mpid), equote_id, b" ")
 
     def rejected(self, event: Rejected) -> None:
         request = event.request
@@ -116,7 +117,7 @@ class MeiReports:
             self.quotes_answered(QuotesAnswered(request, [event.reason] * len(request.quotes)))
         else:
             status = mei_reasons.EQUOTE_STATUS.get(event.reason.value, mei_reasons.OTHER).encode()
-            self.answer_equote(request.login, request.client_id, alpha(request.mpid, 4), 0, status)
+            self.answer_equote(request.login, request.client_id, wire_mpid(request.mpid), 0, status)
 
     # Notifications
 
@@ -133,7 +134,7 @@ class MeiReports:
 
     def filled(self, event: Filled) -> None:
         ticket, time = event.ticket, self._core.time_of_day_ns
-        mpid, liquidity_type = alpha(ticket.mpid, 4), _liquidity_type(ticket)
+        mpid, liquidity_type = wire_mpid(ticket.mpid), _liquidity_type(ticket)
         audience = self._sessions.audience(ticket.login)
         if not audience:
             return
@@ -156,7 +157,7 @@ class MeiReports:
         return _CANCEL.pack(
             b"XN",
             self._core.time_of_day_ns,
-            alpha(ticket.mpid, 4),
+            wire_mpid(ticket.mpid),
             ticket.security_id,
             _liquidity_type(ticket),
             ticket.client_id,

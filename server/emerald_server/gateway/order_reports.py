@@ -4,7 +4,7 @@ from typing import Final
 
 from emerald_protocol import orders
 from emerald_protocol.layout import layout_of
-from emerald_server.core.wire import MAX_U32, alpha
+from emerald_server.core.wire import MAX_U32, alpha, wire_mpid
 from emerald_server.gateway.sessions import Sessions
 from emerald_server.market.events import (
     Accepted,
@@ -15,6 +15,7 @@ from emerald_server.market.events import (
     Replaced,
     StrategyDefined,
 )
+from emerald_server.market.terms import Reason
 
 _DEFINED: Final = layout_of(orders.StrategyDefined).struct
 _ACCEPTED: Final = layout_of(orders.OrderAccepted).struct
@@ -25,7 +26,8 @@ _MASS_CANCELLED: Final = layout_of(orders.MassCancelAccepted).struct
 _FILLED: Final = layout_of(orders.OrderFilled).struct
 _LEG_FILL: Final = layout_of(orders.LegFill).struct
 
-_REASON_NUMBERS: Final = {name: number for number, name in orders.REASONS.items()}
+_REASON_NUMBERS: Final = {Reason(name): number for number, name in orders.REASONS.items()}
+_LEG_FILL_SIZE: Final[int] = _LEG_FILL.size
 _TEXT_SIZE: Final = 64
 
 
@@ -39,14 +41,14 @@ class OrderReports:
     def strategy_defined(self, event: StrategyDefined) -> None:
         request, time = event.request, self._core.time_of_day_ns
         if stream := self._stream(request.login):
-            mpid, inverted = alpha(request.mpid, 4), b"Y" if event.inverted else b"N"
+            mpid, inverted = wire_mpid(request.mpid), b"Y" if event.inverted else b"N"
             stream.append(_DEFINED.pack(b"DS", time, request.client_id, mpid, event.strategy_id, inverted))
 
     def accepted(self, event: Accepted) -> None:
         ticket, time = event.ticket, self._core.time_of_day_ns
         if stream := self._stream(ticket.login):
             stream.append(
-                _ACCEPTED.pack(b"OA", time, ticket.client_id, alpha(ticket.mpid, 4), event.order_id)
+                _ACCEPTED.pack(b"OA", time, ticket.client_id, wire_mpid(ticket.mpid), event.order_id)
             )
 
     def rejected(self, event: Rejected) -> None:
@@ -57,7 +59,7 @@ class OrderReports:
             )
             if len(text) > _TEXT_SIZE:
                 text = text[: _TEXT_SIZE - 3] + "..."
-            mpid, reason = alpha(request.mpid, 4), _REASON_NUMBERS[event.reason.value]
+            mpid, reason = wire_mpid(request.mpid), _REASON_NUMBERS[event.reason]
             stream.append(
                 _REJECTED.pack(b"OJ", time, request.client_id, mpid, reason, alpha(text, _TEXT_SIZE))
             )
@@ -65,13 +67,13 @@ class OrderReports:
     def mass_cancel_accepted(self, event: MassCancelAccepted) -> None:
         request, time = event.request, self._core.time_of_day_ns
         if stream := self._stream(request.login):
-            mpid = alpha(request.mpid, 4)
+            mpid = wire_mpid(request.mpid)
             stream.append(_MASS_CANCELLED.pack(b"OM", time, request.client_id, mpid, event.order_count))
 
     def replaced(self, event: Replaced, login: int, request_id: int) -> None:
         ticket, time = event.ticket, self._core.time_of_day_ns
         if stream := self._stream(login):
-            mpid, price = alpha(ticket.mpid, 4), ticket.price or 0
+            mpid, price = wire_mpid(ticket.mpid), ticket.price or 0
             stream.append(
                 _REPLACED.pack(b"OR", time, request_id, mpid, ticket.client_id, price, event.size_left)
             )
@@ -79,7 +81,7 @@ class OrderReports:
     def cancelled(self, event: Cancelled, login: int, request_id: int) -> None:
         ticket, time = event.ticket, self._core.time_of_day_ns
         if stream := self._stream(login):
-            mpid, reason = alpha(ticket.mpid, 4), _REASON_NUMBERS[event.reason.value]
+            mpid, reason = wire_mpid(ticket.mpid), _REASON_NUMBERS[event.reason]
             target_id = (
                 ticket.client_id if ticket.client_id <= MAX_U32 else 0
             )  # a mass cancel took a FIX order
@@ -97,22 +99,30 @@ class OrderReports:
             b"OF",
             self._core.time_of_day_ns,
             ticket.client_id,
-            alpha(ticket.mpid, 4),
+            wire_mpid(ticket.mpid),
             ticket.part,
             event.trade_id,
             event.event_id,
             event.price,
             event.size,
             event.size_left,
-            len(legs) // _LEG_FILL.size,
+            len(legs) // _LEG_FILL_SIZE,
         )
         stream.append(report + legs)
 
 
 def _leg_fills(event: Filled) -> bytes:
-    """One entry a leg, however many resting orders it took."""
-    sizes: dict[tuple[int, bytes, int], int] = {}
+    """One entry a leg, however many resting orders it took. A leg's trades are together, and at one price."""
+    order_id = event.order_id
+    entries: list[bytes] = []
+    last_product_id, size = -1, 0
     for trade in event.trades:
-        leg = trade.product_id, b"B" if trade.buyer_order_id == event.order_id else b"S", trade.price
-        sizes[leg] = sizes.get(leg, 0) + trade.size
-    return b"".join([_LEG_FILL.pack(b"", *leg, min(size, MAX_U32)) for leg, size in sizes.items()])
+        product_id = trade.product_id
+        if product_id == last_product_id:
+            entries.pop()
+            size += trade.size
+        else:
+            last_product_id, size = product_id, trade.size
+        side = b"B" if trade.buyer_order_id == order_id else b"S"
+        entries.append(_LEG_FILL.pack(b"", product_id, side, trade.price, min(size, MAX_U32)))
+    return b"".join(entries)

@@ -2,7 +2,7 @@
 
 from emerald_server.market.order import Order
 from emerald_server.market.risk_state import Limits
-from emerald_server.market.terms import CANCEL_ON_DISCONNECT
+from emerald_server.market.terms import CANCEL_ON_DISCONNECT, Kind
 
 
 class Account:
@@ -35,7 +35,8 @@ class Account:
 
     def remove(self, order: Order) -> None:
         del self.orders[order.first_client_id]
-        self._forget_later_name(order)
+        if order.kind is Kind.EQUOTE:
+            self._forget_later_name(order)
         if order.flags & CANCEL_ON_DISCONNECT:
             del self.tied_to_login[order.id]
 

@@ -1,6 +1,6 @@
 """The market's one door: a command and the time go in, and events come out."""
 
-from typing import Any
+from typing import Any, Final, cast
 
 from emerald_server.market import checkpoint, notes, operations, order_entry, risk_controls
 from emerald_server.market.book import Book, Side
@@ -30,6 +30,9 @@ from emerald_server.market.settling import settle
 from emerald_server.market.terms import Phase, Reason, Refusal
 from emerald_server.market.views import BookView, Census, RestingOrder
 
+# `isinstance` is slow for a Struct of another type, so the hot path compares types.
+_COMMON_REQUESTS: Final = frozenset([NewOrder, Cancel, BulkQuote, Replace])
+
 
 class Exchange:
     """One engine's shards. The same commands at the same times give the same events."""
@@ -41,7 +44,8 @@ class Exchange:
     def handle(self, command: Command, now_ns: int) -> list[Event]:
         """Due auctions end first. An operator's command may raise `Refusal`, with nothing changed."""
         ledger = self._ledger
-        if not isinstance(command, Request):
+        is_request = type(command) in _COMMON_REQUESTS or isinstance(command, Request)
+        if not is_request:
             operations.check(self._listing, command)
         events: list[Event] = []
         ledger.events = events
@@ -49,11 +53,12 @@ class Exchange:
         while ledger.next_deadline_ns <= now_ns:
             end_auction(ledger.next_auction())
             settle(ledger)
-        if isinstance(command, Request):
+        if is_request:
+            request = cast(Request, command)
             try:
-                self._answer(command)
+                self._answer(request)
             except Refusal as refusal:
-                self._reject(command, refusal)
+                self._reject(request, refusal)
         else:
             operations.carry_out(self._listing, command)
         settle(ledger)
@@ -62,15 +67,15 @@ class Exchange:
     def _answer(self, request: Request) -> None:
         ledger, listing = self._ledger, self._listing
         account = ledger.account(request.mpid)
-        if isinstance(request, NewOrder):
+        if type(request) is NewOrder:
             order_entry.new_order(self._book(request.is_complex, request.security_id), account, request)
-        elif isinstance(request, Cancel):
+        elif type(request) is Cancel:
             order_entry.cancel(account, request)
-        elif isinstance(request, BulkQuote):
+        elif type(request) is BulkQuote:
             bulk_quote(ledger, listing.series_books, request)
-        elif isinstance(request, Replace):
+        elif type(request) is Replace:
             order_entry.replace(account, request)
-        elif isinstance(request, DefineStrategy):
+        elif type(request) is DefineStrategy:
             listing.define_strategy(account, request, ledger.max_strategies)
         elif isinstance(request, PairedOrder):
             order_entry.paired_order(self._book(request.is_complex, request.security_id), account, request)

@@ -78,4 +78,4 @@ def is_held_by_collar(book: StrategyBook, order: Order) -> bool:
 
 
 def _price_but_for_collar(book: StrategyBook, order: Order) -> int:
-    return min(order.limit, order.spread_limit, ixabbo(book, order))
+    return min(min(order.limit, order.spread_limit), ixabbo(book, order))

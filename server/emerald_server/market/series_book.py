@@ -81,6 +81,7 @@ class SeriesBook(Book):
     def side_changed(self, side: Side) -> None:
         super().side_changed(side)
         self._stale = True
+        self.shard.changes += 1
         if self.strategies and not self.moved:
             self.moved = True
             self.ledger.moved_legs.append(self)

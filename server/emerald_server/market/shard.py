@@ -18,6 +18,7 @@ class Shard:
         self.underlying = underlying
         self.phase = phase
         self.stock = Market(0, UNBOUNDED)  # its NBBO
+        self.changes = 0  # counts whatever may have changed a strategy's markets
         self.series: dict[int, SeriesBook] = {}
         self.strategies: dict[Key, StrategyBook] = {}  # in order of creation
         self.protections: dict[str, Protection] = {}  # by MPID
@@ -41,6 +42,7 @@ class Shard:
                 leg.both_changed()
 
     def set_stock(self, bid: int | None, offer: int | None) -> None:
+        self.changes += 1
         before = self.stock
         self.stock = Market(bid or 0, UNBOUNDED if offer is None else offer)
         for strategy in self.strategies.values():

@@ -33,6 +33,7 @@ class StrategyBook(Book):
         self.watching = False
         self.queued = False  # it awaits evaluation
         self._markets: StrategyMarkets | None = None
+        self._checked = -1  # the shard's count of changes when they were last looked at
         self.bids.top = UNOPENED
         self.offers.top = UNOPENED
 
@@ -41,6 +42,9 @@ class StrategyBook(Book):
 
     def markets(self) -> StrategyMarkets:
         known, shard = self._markets, self.shard
+        if known is not None and self._checked == shard.changes:
+            return known
+        self._checked = shard.changes
         if known is None or not self._is_current(known):
             known = StrategyMarkets(
                 self.strategy, [leg.markets() for leg in self.legs], shard.stock, shard.settings

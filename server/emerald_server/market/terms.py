@@ -24,7 +24,11 @@ LAST_PRIORITY: Final = 256
 AUTO_MATCH: Final = 512
 
 
-class Kind(Enum):
+class Term(Enum):
+    __hash__ = object.__hash__  # Enum's own is written in Python, and adapters look codes up by these
+
+
+class Kind(Term):
     """What sort of interest an order is."""
 
     ORDER = "order"
@@ -34,7 +38,7 @@ class Kind(Enum):
     CONTRA = "contra"
 
 
-class TimeInForce(Enum):
+class TimeInForce(Term):
     DAY = "day"
     GTC = "gtc"
     IOC = "ioc"
@@ -43,7 +47,7 @@ class TimeInForce(Enum):
     OPENING = "opening"
 
 
-class Origin(Enum):
+class Origin(Term):
     PRIORITY_CUSTOMER = "priority-customer"
     FIRM = "firm"
     BROKER_DEALER = "broker-dealer"
@@ -52,20 +56,20 @@ class Origin(Enum):
     CUSTOMER = "non-priority-customer"
 
 
-class CrossType(Enum):
+class CrossType(Term):
     PRIME = "prime"
     CUSTOMER_CROSS = "cross"
     QCC = "qcc"
 
 
-class AuctionType(Enum):
+class AuctionType(Term):
     COMPLEX = "complex"
     CLEP = "clep"
     PRIME = "prime"
     CPRIME = "cprime"
 
 
-class Phase(Enum):
+class Phase(Term):
     """Where an underlying is in its trading day."""
 
     PRE_OPEN = "pre-open"
@@ -74,7 +78,7 @@ class Phase(Enum):
     CLOSED = "closed"
 
 
-class Condition(Enum):
+class Condition(Term):
     """Why a book does not trade freely, as its top of market tells."""
 
     REGULAR = "regular"
@@ -87,7 +91,7 @@ class Condition(Enum):
     LEG_PROTECTION = "leg-protection"  # the book is locked or crossed, but has no leg prices (4)
 
 
-class TradeType(Enum):
+class TradeType(Term):
     """How a trade came about."""
 
     REGULAR = "regular"
@@ -105,7 +109,7 @@ class TradeType(Enum):
     OPENING = "opening"
 
 
-class Reason(Enum):
+class Reason(Term):
     """Why a request was rejected or an order cancelled (13)."""
 
     UNKNOWN_INSTRUMENT = "unknown-instrument"
