@@ -15,7 +15,7 @@ MOST_WAITING: Final = 32  # questions; more are refused
 
 # Before its slow imports, it lowers its priority and leaves the group that gets the terminal's Ctrl-C.
 # It stays in the server's session, since Linux weighs priorities only within one.
-_PROGRAM: Final = f"import os; os.setpgid(0, 0); os.nice(10); from {__package__}.worker import main; main()"
+_PROGRAM: Final = f"import os; os.setpgid(0, 0); os.nice(5); from {__package__}.worker import main; main()"
 
 
 class Explainer:
