@@ -1,7 +1,5 @@
 """One end of a FIX session, in memory."""
 
-import time
-
 from emerald_protocol.fix import interfaces
 from emerald_protocol.fix.codec import Framer
 from emerald_protocol.fix.dictionary import parse
@@ -12,7 +10,7 @@ from emerald_protocol.fix.times import SECOND_NS, format_timestamp
 from tests.fix_harness import check, single, tags
 from tests.fix_harness import write as write_at
 
-WALL_NS = time.time_ns()
+WALL_NS = 1_900_000_000_123_000_000
 NOW = format_timestamp(WALL_NS)
 AGAIN = f"43=Y|122={NOW}"
 
