@@ -91,7 +91,7 @@ def strategy_book(call: Call, id: int) -> Book:
 def _tops(call: Call, is_complex: bool, ids: Iterable[int]) -> dict[int, Tops]:
     views = (call.exchange.book(is_complex, security_id) for security_id in ids)
     shown = (view for view in views if view and view.bid.size + view.offer.size)
-    return {view.security_id: Tops(_best(view.bid), _best(view.offer)) for view in shown}
+    return {view.security_id: Tops(best(view.bid), best(view.offer)) for view in shown}
 
 
 def _book(call: Call, is_complex: bool, security_id: int) -> Book:
@@ -100,8 +100,8 @@ def _book(call: Call, is_complex: bool, security_id: int) -> Book:
         raise ApiError(404, f"there is no {'strategy' if is_complex else 'series'} {security_id}")
     condition = view.offer.condition if view.bid.condition is Condition.REGULAR else view.bid.condition
     return Book(
-        _best(view.bid),
-        _best(view.offer),
+        best(view.bid),
+        best(view.offer),
         CONDITION_CODES[condition].decode(),
         [_order(order) for order in view.bids],
         [_order(order) for order in view.offers],
@@ -110,7 +110,7 @@ def _book(call: Call, is_complex: bool, security_id: int) -> Book:
     )
 
 
-def _best(top: Top) -> Best | None:
+def best(top: Top) -> Best | None:
     return Best(format_price(top.price), top.size, top.customer_size) if top.size else None
 
 

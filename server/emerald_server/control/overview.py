@@ -11,7 +11,7 @@ from emerald_protocol.prices import format_price
 from emerald_server.clearing import records
 from emerald_server.console.publication import side
 from emerald_server.control import trades
-from emerald_server.control.books import Best, Market, _best
+from emerald_server.control.books import Best, Market, best
 from emerald_server.control.routing import Call, Price, Routes, price_out
 from emerald_server.explain import words
 from emerald_server.market.exchange import Exchange
@@ -164,8 +164,8 @@ def _quotation(exchange: Exchange, is_complex: bool, security_id: int) -> Quotat
     return Quotation(
         security_id,
         words.legs(exchange, security_id) if is_complex else str(exchange.series[security_id]),
-        _best(view.bid),
-        _best(view.offer),
+        best(view.bid),
+        best(view.offer),
         view.offer.condition if view.bid.condition is Condition.REGULAR else view.bid.condition,
         {name: Market(price_out(bid), price_out(offer)) for name, (bid, offer) in view.markets.items()},
         view.auction.event_id if view.auction else None,
