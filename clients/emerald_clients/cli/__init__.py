@@ -35,13 +35,16 @@ def _print_version(asked: bool) -> None:
     if asked:
         from importlib.metadata import version
 
-        print(f"emerald-sim {version('emerald-sim')}")
+        from emerald_protocol import framing
+
+        build = "interpreted" if framing.__file__.endswith(".py") else "compiled with mypyc"
+        print(f"emerald-sim {version('emerald-sim')}, {build}")
         raise typer.Exit
 
 
 def _options(
     version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version and build.")
     ] = False,
 ) -> None:
     """A simulator of the MIAX Emerald options exchange. Start with `emerald-sim demo`."""
