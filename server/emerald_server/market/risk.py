@@ -48,9 +48,10 @@ def protection_of(shard: Shard, mpid: str) -> Protection:
 
 def liquidity_of(shard: Shard, account: Account) -> list[Order]:
     """The MPID's quotes and eQuotes in this underlying."""
-    orders = [
-        o for o in account.open_orders() if o.book.shard is shard and o.kind in (Kind.QUOTE, Kind.EQUOTE)
-    ]
+    kinds = Kind.QUOTE, Kind.EQUOTE
+    orders = list(
+        {order for order in account.orders.values() if order.kind in kinds and order.book.shard is shard}
+    )
     for book in shard.series.values():
         orders += [
             side.quotes[account.mpid] for side in (book.bids, book.offers) if account.mpid in side.quotes
