@@ -31,6 +31,8 @@ _COMPLEX_INSTRUCTIONS: Final = {
 def can_express(order: Order) -> bool:
     if order.kind in ("quote", "equote") or order.time_in_force not in _TIMES_IN_FORCE:
         return False
+    if Flag.POST_ONLY in order.flags and (order.time_in_force != "day" or order.price is None):
+        return False
     lacking = _COMPLEX_INSTRUCTIONS if isinstance(order.instrument, Series) else (Flag.ISO, Flag.POST_ONLY)
     return not any(flag in order.flags for flag in lacking)
 

@@ -142,7 +142,7 @@ def _read_block(
         tag, _, value = pair.partition("=")
         use = scope.by_tag.get(tag)
         repeated = use is not None and use.field.name in values
-        if in_group and (repeated or (use is None and tag in declaration.scope.tags)):
+        if in_group and (tag in declaration.scope.tags if use is None else repeated and use is scope.uses[0]):
             break
         at += 1
         if tag in _DATA_TAGS:
@@ -151,8 +151,10 @@ def _read_block(
             _judge_stranger(message, declaration, tag, value)
             continue
         field = use.field
+        value = field.plain(value)
         if repeated:
-            message.blame(fields.TAG_MISPLACED, field.tag, f"{field} appears more than once")
+            where = f" in an entry; each begins with {scope.uses[0].field}" if in_group else ""
+            message.blame(fields.TAG_MISPLACED, field.tag, f"{field} appears more than once{where}")
         elif (fault := field.fault(value)) is not None:
             message.blame(fault[0], field.tag, fault[1])
         elif use.entry is not None:

@@ -52,6 +52,12 @@ class Field:
     def __str__(self) -> str:
         return f"tag {self.tag} ({self.name})"
 
+    def plain(self, value: str) -> str:
+        """An integer may have leading zeros, which a code must lose to be known."""
+        if self.values and self.type == "INT" and value.startswith("0") and value.isdecimal():
+            return value.lstrip("0") or "0"
+        return value
+
     def fault(self, value: str) -> tuple[int, str] | None:
         """The reject reason and its text, if the value is wrong."""
         if not value:

@@ -7,7 +7,8 @@ from emerald_protocol.fix.fields import BY_TAG
 
 
 def _session_message(type: str, name: str, *uses: Use) -> Declaration:
-    return Declaration(type, name, list(uses), refuses=frozenset(BY_TAG))
+    standard = {372} if type == "A" else set()  # in a Logon's list of the message types that it supports
+    return Declaration(type, name, list(uses), refuses=frozenset(BY_TAG.keys() - standard))
 
 
 SESSION_MESSAGES: Final = [
@@ -87,6 +88,12 @@ _MULTILEG: Final = [required("SecurityType", "MLEG"), required("NoLegs", "2 to 8
 _ORDER_ID: Final = required("ClOrdID", "unique for the MPID and day")
 _TARGET: Final = required("OrigClOrdID", "the order's latest ClOrdID")
 
+
+def _unchanged(*names: str) -> list[Use]:
+    """The exchange's tables leave these out of a replace, but many engines repeat them."""
+    return [optional(name, "it must be the order's, if given") for name in names]
+
+
 _ALLOCATIONS: Final = required(
     "NoAllocs",
     "their sizes add up to OrderQty",
@@ -140,7 +147,7 @@ _REQUESTS: Final = [
         [
             *(_ORDER_ID, *_SIMPLE, *_TERMS, *_CLEARING, _CLIENT_ID, *_ENTRY),
             optional("ExecInst", "f, o"),
-            optional("ExecBroker", "nothing is routed, so DNR changes nothing"),
+            optional("ExecBroker", "PO on a day limit order only; nothing is routed, so DNR changes nothing"),
             optional("MaxPriceLevels", "-1 to 99; checked, but it protects nothing here"),
         ],
         _SESSION_TAGS,
@@ -148,7 +155,10 @@ _REQUESTS: Final = [
     Declaration(
         "G",
         "OrderCancelReplaceRequest",
-        [_ORDER_ID, _TARGET, *_SIMPLE, *_TERMS, *_CLEARING, _CLIENT_ID],
+        [
+            *(_ORDER_ID, _TARGET, *_SIMPLE, *_TERMS, *_CLEARING, _CLIENT_ID),
+            *_unchanged("Account", "ExecInst", "ExecBroker"),
+        ],
         _SESSION_TAGS,
     ),
     Declaration(
@@ -160,7 +170,12 @@ _REQUESTS: Final = [
         ],
         _NOT_MULTILEG,
     ),
-    Declaration("AC", "MultilegOrderCancelReplace", [_ORDER_ID, _TARGET, *_TERMS, *_MULTILEG], _NOT_MULTILEG),
+    Declaration(
+        "AC",
+        "MultilegOrderCancelReplace",
+        [_ORDER_ID, _TARGET, *_TERMS, *_unchanged("Account", "ExecInst", "CustomerOrFirm"), *_MULTILEG],
+        _NOT_MULTILEG,
+    ),
     Declaration(
         "s",
         "NewOrderCross",

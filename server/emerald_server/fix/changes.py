@@ -2,6 +2,8 @@
 
 from typing import Final
 
+from msgspec.structs import replace
+
 from emerald_protocol.fix.codec import decode
 from emerald_protocol.fix.dictionary import Message
 from emerald_server.config.members import Login
@@ -11,7 +13,7 @@ from emerald_server.fix.entry import simple_limit
 from emerald_server.fix.instruments import Instruments
 from emerald_server.fix.lines import ORDERS, Lines
 from emerald_server.fix.orders import Orders
-from emerald_server.fix.records import Order
+from emerald_server.fix.records import Order, OrderLeg
 from emerald_server.fix.terms import Values, refusal
 from emerald_server.market.commands import Cancel, MassCancel, Replace
 from emerald_server.market.events import MassCancelAccepted
@@ -20,7 +22,8 @@ from emerald_server.market.terms import Reason, Refusal, TimeInForce
 _MASS_TIMES_IN_FORCE: Final = (None, TimeInForce.GTC, TimeInForce.DAY)  # for RequestType 31, 32, 33; 34 on
 _WHOLE_FIRM: Final = 37
 _LASTING: Final = ("0", "1", "2")  # the times in force among which a replace may move
-_IDENTITY: Final = ("Side", *reports.SERIES_FIELDS)
+IDENTITY: Final = ("Side", *reports.SERIES_FIELDS)
+_UNCHANGING: Final = ("CustomerOrFirm", "Account", "ExecInst", "ExecBroker")
 _REMEMBERED_MATCHES: Final = 16_384
 
 
@@ -51,8 +54,9 @@ class Changes:
             raise refusal("MsgType", "must be G for a simple order, and AC for a complex one")
         before = decode(order.terms + order.echo)
         change = Change(login.id, order, values["ClOrdID"], reports.header_for(values))
+        _check_unchanged(before, values)
         if is_complex:
-            self._check_legs(order, message)
+            change.legs = self._legs_after(order, message)
             price = terms.limit(values)
         else:
             self._check_same(order, before, values)
@@ -74,11 +78,11 @@ class Changes:
 
     def check_identity(self, subject: str, values: Values) -> None:
         """Those of a simple order's side and series that are given must be right."""
-        key = (subject, *map(values.get, _IDENTITY))
+        key = (subject, *map(values.get, IDENTITY))
         if key in self._matches:
             return
         own = decode(subject)
-        for name in _IDENTITY:
+        for name in IDENTITY:
             given = values.get(name, own[name])
             if name == "StrikePrice":
                 is_same = terms.price(given, name) == terms.price(own[name])
@@ -102,7 +106,8 @@ class Changes:
 
     def _check_same(self, order: Order, before: Values, values: Values) -> None:
         self.check_identity(order.subject, values)
-        terms.insist(values, "CustomerOrFirm", before["CustomerOrFirm"])
+        if before.get("ExecBroker") == "PO":
+            terms.check_post_only(values)
         terms.opens_position(values)
         clearing = order.clearing or {}
         if "CoveredOrUncovered" in clearing:
@@ -111,11 +116,22 @@ class Changes:
             if name in values and values[name] != clearing.get(name):
                 raise refusal(name, "must be the order's")
 
-    def _check_legs(self, order: Order, message: Message) -> None:
-        legs = self._instruments.legs(message.groups["NoLegs"], None).legs
+    def _legs_after(self, order: Order, message: Message) -> tuple[OrderLeg, ...]:
+        """The order's own, with the LegRefIDs and the positions that the replace gives them."""
+        entries = message.groups["NoLegs"]
+        legs = self._instruments.legs(entries, None).legs
         given, own = [sorted((leg.product_id, leg.ratio) for leg in some) for some in (legs, order.legs)]
         if given != own:
             raise refusal("NoLegs", "must give the order's own legs", Reason.BAD_STRATEGY)
+        written = {leg.product_id: entry.fields for leg, entry in zip(legs, entries, strict=True)}
+        after = []
+        for leg in order.legs:
+            values, side = written[leg.product_id], decode(leg.subject)["Side"]
+            if values["LegSide"] != side:  # as from a short sale to a long one
+                raise refusal("LegSide", f"must be the order's, {side}", Reason.BAD_STRATEGY)
+            open_close = leg.open_close and values.get("LegPositionEffect", leg.open_close)
+            after.append(replace(leg, ref_id=values["LegRefID"], open_close=open_close))
+        return tuple(after)
 
     def _cancel_many(self, login: Login, mpid: str, values: Values) -> None:
         kind = int(values["RequestType"])
@@ -133,6 +149,14 @@ class Changes:
         exec_id, time = self._desk.exec_id(), self._lines.transact_time()
         report = reports.orderless_report(values, exec_id, reports.CANCELLED, time, Text=text)
         self._lines.send(ORDERS, login.id, "8", report)
+
+
+def _check_unchanged(before: Values, values: Values) -> None:
+    """To pass over another value would leave the firm believing that it had changed the order."""
+    for name in _UNCHANGING:
+        given, own = values.get(name), before.get(name, "")
+        if given is not None and given != own and sorted(given.split()) != sorted(own.split()):
+            raise refusal(name, f"must be the order's, {own!a}" if own else "was not on the order")
 
 
 def _clearing_after(order: Order, values: Values) -> Values | None:

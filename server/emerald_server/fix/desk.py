@@ -1,5 +1,6 @@
 """Between FIX orders and the market: it puts requests, and reports what becomes of the orders."""
 
+import re
 from collections.abc import Sequence
 from typing import Final
 
@@ -33,6 +34,8 @@ _CANCELLED_TEXTS: Final = {
     reason: encode(Text=reports.explain(reason, _CANCELLATIONS.get(reason, "cancelled by the exchange")))
     for reason in Reason
 }
+_PRICE: Final = re.compile(r"[0-9]\.[0-9]{2}")
+_MIRRORED: Final = " (in the strategy as it is listed, with each side and sign the opposite of this order's)"
 
 
 class MarketRefusal(Refusal):
@@ -51,6 +54,7 @@ class Change:
         self.terms = order.terms
         self.price = order.price
         self.clearing = order.clearing
+        self.legs = order.legs
 
 
 class Desk:
@@ -80,7 +84,9 @@ class Desk:
         answer = self._answer
         self._request, self._entering, self._change, self._answer = None, (), None, None
         if isinstance(answer, events.Rejected):
-            raise MarketRefusal(answer.reason, answer.text)
+            orders = entering if change is None else [change.order]
+            is_mirrored = bool(orders) and orders[0].sign < 0 and _PRICE.search(answer.text) is not None
+            raise MarketRefusal(answer.reason, answer.text + _MIRRORED * is_mirrored)
         return answer
 
     def cancel_day_orders(self, login: Login, cause: Reason) -> None:
@@ -121,7 +127,7 @@ class Desk:
         if change is not None and event.request is self._request:
             order = change.order
             order.size, order.terms, order.price = event.ticket.size, change.terms, change.price
-            order.clearing = change.clearing
+            order.clearing, order.legs = change.clearing, change.legs
             self._confirm(change, reports.REPLACED, "")
 
     def cancelled(self, event: events.Cancelled) -> None:

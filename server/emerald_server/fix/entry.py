@@ -228,7 +228,10 @@ def _auto_match_limit(values: Values) -> int | None:
     if "AutoMatchOrdType" in values and values["CrossType"] != "2":
         raise terms.Unsupported("AutoMatchOrdType", "is for a PRIME only")
     if values.get("AutoMatchOrdType") == "2":
-        return terms.price(terms.need(values, "AutoMatchPrice", "with AutoMatchOrdType 2"), "AutoMatchPrice")
+        limit = terms.price(terms.need(values, "AutoMatchPrice", "with AutoMatchOrdType 2"), "AutoMatchPrice")
+        if limit == terms.price(values["Price"]):  # the market refuses a worse one
+            raise refusal("AutoMatchPrice", "must be better than the start price")
+        return limit
     if "AutoMatchPrice" in values:
         raise refusal("AutoMatchPrice", "needs AutoMatchOrdType 2")
     return None

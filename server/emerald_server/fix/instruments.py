@@ -92,6 +92,7 @@ class Instruments:
             raise refusal("LegCFICode", "must begin with OC, OP or E", Reason.BAD_STRATEGY)
         expiry = need(values, "LegMaturityDate", "for an option leg")
         strike = need(values, "LegStrikePrice", "for an option leg")
+        terms.price(strike, "LegStrikePrice", Reason.UNKNOWN_INSTRUMENT)  # so that a fault names this tag
         name = values["LegSymbol"], expiry[:6], expiry[6:], right, strike
         return self._listed.get(name) or self._look_up(name)
 

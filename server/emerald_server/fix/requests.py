@@ -4,12 +4,13 @@ from collections.abc import Callable
 from typing import Final
 
 from emerald_protocol.fix import fields
+from emerald_protocol.fix.codec import encode
 from emerald_protocol.fix.dictionary import Message
 from emerald_protocol.fix.session import business_reject
 from emerald_server.config.members import Login
 from emerald_server.core.core import Core
 from emerald_server.fix import reports
-from emerald_server.fix.changes import Changes
+from emerald_server.fix.changes import IDENTITY, Changes
 from emerald_server.fix.desk import Desk, MarketRefusal
 from emerald_server.fix.entry import Entry, cross_sides
 from emerald_server.fix.instruments import Instruments
@@ -94,6 +95,8 @@ class Requests:
                 self._changes.check_identity(order.subject, values)
             self._desk.report(login.id, order, order.status, kind="3")
         elif (report := self._orders.last_report(name)) is not None:
+            if report["OrderID"] != "0" and "MultiLegReportingType" not in report:
+                self._changes.check_identity(encode(**{tag: report[tag] for tag in IDENTITY}), values)
             status = reports.status_from(report, self._desk.exec_id(), self._lines.transact_time())
             self._lines.send(ORDERS, login.id, "8", reports.header_for(values) + status)
         else:

@@ -157,10 +157,16 @@ def flags(values: Values, instructions: str) -> int:
                 raise Unsupported(name, f"may hold only {', '.join(allowed)} here, not {code[:8]!a}")
             bits |= meanings[code]
     if values.get("ExecBroker") == "PO":
+        check_post_only(values)
         bits |= terms.POST_ONLY
     if not -1 <= int(values.get("MaxPriceLevels", "0")) <= 99:
         raise refusal("MaxPriceLevels", "must be -1 to 99")
     return bits
+
+
+def check_post_only(values: Values) -> None:
+    if (values["OrdType"], values["TimeInForce"]) != ("2", "0"):
+        raise Unsupported("ExecBroker", "PO is for a day limit order only")
 
 
 def clearing(values: Values) -> Values | None:

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.fix_harness import multileg, single
+from tests.fix_harness import cross, multileg, single
 from tests.protocol.fix.ends import order, write
 
 
@@ -23,6 +23,9 @@ from tests.protocol.fix.ends import order, write
         ("AB", multileg("a").replace("555=2", "555=3"), 5, 555),  # 14i
         ("AB", multileg("a").replace("600=XYZ|608=OC", "608=OC|600=XYZ"), 5, 555),  # 14j
         ("AB", multileg("a").replace("|654=high", ""), 1, 654),
+        ("AB", multileg("a").replace("|623=1", "|623=1|623=1"), 2, 623),
+        ("AB", multileg("a").replace("|564=O|600=XYZ", "|564=O"), 2, 608),
+        ("s", cross("a").replace("|204=0", "|204=0|204=0"), 2, 204),
         ("AB", multileg("a", "54=2"), 2, 54),
         ("1", "", 1, 112),
     ],

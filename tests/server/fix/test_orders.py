@@ -324,3 +324,35 @@ async def test_fuzz_every_mangled_request_gets_a_sound_answer(firm, maker, contr
         if number % 50 == 0:
             await control.post("/v1/clock/advance", {"ms": 300})
             await firm.drain()
+
+
+async def test_a_code_that_is_an_integer_may_have_leading_zeros(firm):
+    for name in "ab":  # the second time, the parser remembers the pairs
+        check(await firm.ask("D", single(name, "201=01|204=000")), "150=0|201=1|204=0")
+
+
+async def test_a_logon_may_list_the_message_types_that_the_firm_supports(server, dial):
+    firm = await dial(server, "BD1", logon="384=2|372=D|385=S|372=8|385=R")
+    check(await firm.ask("D", single("a")), "150=0")
+
+
+@pytest.mark.parametrize("changes", ["59=1", "40=1|44="])
+async def test_post_only_is_for_a_day_limit_order_and_no_replace_gets_round_that(firm, changes):
+    assert "tag 76" in check(await firm.ask("D", single("a", f"76=PO|{changes}")), "150=8|103=11")[58]
+    await firm.ask("D", single("b", "76=PO"))
+    assert "tag 76" in check(await firm.ask("G", single("c", f"41=b|{changes}")), "35=9|39=0")[58]
+
+
+@pytest.mark.parametrize("change", ["1=OTHER", "18=o", "76=PO"])
+async def test_a_replace_may_repeat_the_account_and_instructions_but_not_change_them(firm, change):
+    await firm.ask("D", single("a", "1=OWN|18=f o"))
+    refused = check(await firm.ask("G", single("b", f"41=a|{change}")), "35=9|102=2")
+    assert f"tag {change.partition('=')[0]} " in refused[58]
+    check(await firm.ask("G", single("c", "41=a|1=OWN|18=o f")), "150=5|1=OWN|18=f o")
+
+
+async def test_a_status_request_must_match_a_finished_order_too(firm):
+    await firm.ask("D", single("a"))
+    await firm.ask("F", cancel("b", "a"))
+    assert "tag 54" in check(await firm.ask("H", "11=a|55=XYZ|54=2"), "20=3|150=8")[58]
+    check(await firm.ask("H", "11=a|55=XYZ|54=1"), "20=3|39=4")

@@ -129,3 +129,36 @@ async def test_a_bad_cross_is_rejected_on_both_sides_and_uses_up_its_id(firm, ma
         report[58].startswith(reason) for report in await firm.expect("11=p|150=8|548=p", "11=pc|150=8")
     )
     assert "tag 548" in check(await firm.ask("s", cross("q", "548=p")), "103=6")[58]
+
+
+async def test_an_auto_match_price_must_be_better_than_the_start_price(firm, maker):
+    firm.request("s", cross("a", "9040=2|9044=3.100"))
+    assert "tag 9044" in (await firm.expect("11=a|150=8", "11=ac|150=8"))[0][58]
+
+
+async def test_a_replace_gives_the_legs_its_own_ids_and_positions(firm, maker):
+    await firm.ask("AB", multileg("a", legs=[option_leg(50, 1, "low"), option_leg(55, 2, "high")[:-1] + "C"]))
+    legs = [option_leg(55, 2, "two").removesuffix("|564=O"), option_leg(50, 1, "one")[:-1] + "C"]
+    firm.request("AC", multileg("b", "41=a|44=1.70", legs))
+    await firm.expect("150=5", "442=3", "654=one|202=50.00|77=C", "654=two|202=55.00|77=C")
+
+
+async def test_a_replace_may_not_change_the_origin_or_how_the_stock_is_sold(firm, maker, control):
+    await control.post("/v1/stocks", [{"underlying": "XYZ", "bid": "49.90", "offer": "50.10"}])
+    await firm.ask("AB", multileg("a", "44=-46.90|528=A", STOCK_LEGS))
+    exempt = multileg("b", "41=a|44=-46.90", STOCK_LEGS).replace("624=5", "624=6")
+    assert "tag 624" in check(await firm.ask("AC", exempt), "35=9")[58]
+    customer = multileg("c", "41=a|44=-46.90|204=0", STOCK_LEGS)
+    assert "tag 204" in check(await firm.ask("AC", customer), "35=9")[58]
+
+
+async def test_a_rejection_says_when_its_prices_have_the_other_sign(firm, maker):
+    assert check(await firm.ask("AB", multileg("a", "44=1.505")), "150=8")[58].endswith("multiple of 0.01")
+    legs = [option_leg(50, 2, "l"), option_leg(55, 1, "h")]
+    text = check(await firm.ask("AB", multileg("b", "44=-1.505", legs)), "150=8")[58]
+    assert "price 1.5050" in text and "the opposite of this order's" in text
+
+
+async def test_a_legs_strike_is_blamed_by_its_own_tag(firm):
+    legs = [option_leg("50.00001", 1, "l"), option_leg(55, 2, "h")]
+    assert "tag 612" in check(await firm.ask("AB", multileg("a", legs=legs)), "150=8")[58]
