@@ -1,11 +1,11 @@
 """One engine on the running loop, with its sockets, timer and data directory."""
 
 import asyncio
+import errno
 import json
 import os
 import resource
 import socket
-import tempfile
 import time
 from collections.abc import Callable
 from contextlib import AsyncExitStack, suppress
@@ -24,6 +24,7 @@ from emerald_server.engine.timer import make_timer
 from emerald_server.errors import ServerError
 from emerald_server.feeds.datagrams import Datagrams
 from emerald_server.journal.journal import Journal
+from emerald_server.journal.temporary import keep, temporary_directory
 from emerald_server.logs import log
 from emerald_server.pcap import Pcap
 
@@ -125,6 +126,7 @@ class Server:
         for bound in sockets.values():
             bound.close()
         self._write_ready_file()
+        self._warn_of_unlisted()
         addresses = {name: value for name, value in self.info.items() if name in sockets}
         log.info(
             "ready",
@@ -134,13 +136,18 @@ class Server:
             series=len(engine.core.exchange.series),
         )
 
+    def _warn_of_unlisted(self) -> None:
+        """It may be a slip, or its series may come by the control API."""
+        config = self._config
+        named = {name for name in config.settings.overrides if config.engine.holds(name)}
+        named |= {name.upper() for name in config.engine.underlyings}
+        if unlisted := named - {series.underlying for series in config.listing}:
+            log.warning("the configuration names underlyings with no series", underlyings=sorted(unlisted))
+
     def _make_engine(self) -> Engine:
-        try:
-            data = self._data or Path(
-                self._undo.enter_context(tempfile.TemporaryDirectory(prefix="emerald-"))
-            )
-        except OSError as error:
-            raise ServerError(f"cannot make a temporary directory: {error.strerror}; use --data") from None
+        if self._data is not None:
+            keep(self._data)
+        data = self._data or self._undo.enter_context(temporary_directory())
         self._journal = Journal(data, self._config, resumable=self._data is not None)
         self._undo.callback(self._journal.close)
         core = self._journal.core
@@ -156,10 +163,14 @@ class Server:
             bound = socket.create_server((host, 0 if self._free_ports else port), backlog=_BACKLOG)
         except OSError as error:
             key = f"feeds.{name}.recovery" if name in FEEDS else f"listen.{name}"
-            cause = os.strerror(error.errno) if error.errno and error.errno > 0 else "no such host"
-            raise ServerError(
-                f"cannot listen on {host}:{port}: {cause}; set {key}, or use --free-ports"
-            ) from None
+            if error.errno in (errno.EADDRINUSE, errno.EACCES):
+                cause = f"{os.strerror(error.errno)}; set {key}, or use --free-ports"
+            elif error.errno == errno.EADDRNOTAVAIL or not error.errno or error.errno < 0:
+                key = "listen.host" if host == self._config.listen.host else key
+                cause = f"it is not an address of this machine; set {key}"
+            else:
+                cause = os.strerror(error.errno)
+            raise ServerError(f"cannot listen on {host}:{port}: {cause}") from None
         # Connections inherit it. The standard loop, unlike uvloop, would leave them to Nagle's delays.
         bound.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self._addresses[name] = bound.getsockname()

@@ -108,7 +108,10 @@ def run_server(
 
 
 async def _serve(server: "Server", alongside: Companion | None) -> None:
-    for number in (signal.SIGINT, signal.SIGTERM):
+    numbers = [signal.SIGINT, signal.SIGTERM]
+    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # a closed terminal, but for under nohup
+        numbers.append(signal.SIGHUP)
+    for number in numbers:
         asyncio.get_running_loop().add_signal_handler(number, server.request_stop)
     async with server:
         if alongside is None:
