@@ -52,6 +52,18 @@ def test_the_files_read_alike_in_any_encoding_and_with_any_line_end(config_file,
     assert directory.authenticate("f2", "host2").port_type == "limited"
 
 
+def test_feeds_may_share_a_port_in_multicast_but_not_in_unicast():
+    assert load_config(None, ["feeds.tom.a=30002"]).group("tom", "a") == ("239.255.10.1", 30002)
+    with pytest.raises(ServerError, match="both ctom and tom would be sent to port 30002"):
+        load_config(None, ["feeds.tom.a=30002", "feeds.mode=unicast"])
+
+
+@pytest.mark.parametrize("meant", ["RULES__CLEP_MS", "LISTEN__TOKEN", "SESSION__OPEN"])
+def test_a_variable_with_one_underscore_is_not_passed_over(meant):
+    with pytest.raises(ServerError, match=f"did you mean EMERALD_{meant}"):
+        load_config(None, [], {f"EMERALD_{meant}".replace("__", "_"): "1"})
+
+
 def test_set_beats_the_environment_which_beats_the_file(config_file):
     path, environ = config_file(TOML), {"EMERALD_RULES__MPC": "0.20", "EMERALD_PORT": "tcp://elsewhere"}
     assert load_config(path, [], environ).settings.defaults.mpc == 2000
@@ -75,6 +87,7 @@ def test_set_beats_the_environment_which_beats_the_file(config_file):
         ),
         ("[engine]\nindex = 2\ncount = 2", ":1: engine: index counts from 0"),
         ("[[members]]\nname = 'TOOLONG'\nrole = 'market-maker'", ":1: the MPID 'TOOLONG' must be 1 to 4"),
+        (TOML + "[[members]]\nname = 'F1A'\nrole = 'market-maker'", ":13: MPID F1A belongs to both"),
         ("[rules\n", ":1: Expected ']'"),
         ("series = 'absent.csv'", "absent.csv: No such file"),
     ],
@@ -89,6 +102,13 @@ def test_a_mistake_in_the_file_is_named_with_its_line(config_file, text, error):
     ("override", "error"),
     [
         ("rules.mpc", "--set rules.mpc: write KEY=VALUE"),
+        ("listen.host=::1", "--set listen.host: '::1' is not a host name or an IPv4 address"),
+        ("listen.advertise=http://sim:80", "--set listen.advertise: 'http://sim:80' is not a host name"),
+        ("listen.fix=a..b:1", "--set listen.fix: 'a..b:1' is not a port"),
+        ("feeds.interface=10..0.1", "--set feeds.interface: '10..0.1' is not a host name"),
+        ('feeds.hosts=["\\u0000"]', "--set feeds.hosts: '\\x00' is not a host name"),
+        ("feeds.tom.a=sim:1", "--set feeds.tom.a: sim is not a multicast group"),
+        ("feeds.tom.a=239.255.10.2:30002", "--set feeds.tom.a: both ctom and tom would be sent to 239.255."),
         ("rules.mpc=2", "--set rules.mpc: mpc must be from 0.00 to 1.00"),
         ("journal.synk=true", "--set journal.synk: there is no key 'journal.synk'; did you mean sync?"),
     ],

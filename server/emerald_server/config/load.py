@@ -2,11 +2,14 @@
 
 import re
 import tomllib
+from bisect import bisect_left
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import date, time
 from difflib import get_close_matches
 from ipaddress import IPv4Address
+from itertools import product
+from operator import attrgetter
 from pathlib import Path
 from typing import Any, Final
 
@@ -16,8 +19,8 @@ from msgspec import inspect
 from emerald_protocol.feeds import FEEDS
 from emerald_protocol.text import read_text
 from emerald_server.config.listing import built_in_listing
-from emerald_server.config.members import Directory
-from emerald_server.config.schema import Config, Keys
+from emerald_server.config.members import Directory, MemberEntry
+from emerald_server.config.schema import Config, Keys, SessionHours, check_host
 from emerald_server.config.series import check_underlying, read_series
 from emerald_server.errors import ServerError
 from emerald_server.market.commands import SetSettings
@@ -39,14 +42,15 @@ def load_config(
         # Other programs set EMERALD_ names too: Kubernetes makes EMERALD_PORT for a service of that name.
         if name.startswith(_PREFIX) and ("__" in key or key in ("series", "members")):
             sources.override(name, key.split("__"), value)
+        elif name.startswith(_PREFIX) and (meant := _with_two_underscores(key)):
+            raise ServerError(f"{name}: two underscores follow the table's name; did you mean {meant}?")
     for override in overrides:
         key, equals, value = override.partition("=")
         if not equals or not key.strip():
             raise ServerError(f"--set {override}: write KEY=VALUE, like rules.mpc=0.05")
         sources.override(f"--set {key.strip()}", key.strip().split("."), value.strip())
     keys = _convert(sources)
-    with sources.blame("members"):
-        Directory(keys.members)
+    _check_members(keys.members, sources)
     with sources.blame("engine", "underlyings"):
         for underlying in keys.engine.underlyings:
             check_underlying(underlying)
@@ -59,6 +63,13 @@ def load_config(
     )
     _check_addresses(config, sources)
     return config
+
+
+def _with_two_underscores(key: str) -> str | None:
+    """The variable that was meant, if `key` is a table and one of its keys."""
+    table, _, name = key.partition("_")
+    kind = Settings if table == "rules" else type(getattr(Keys(session=SessionHours()), table, None))
+    return f"{_PREFIX}{table}__{name}".upper() if name in getattr(kind, "__struct_fields__", ()) else None
 
 
 class _Sources:
@@ -175,6 +186,19 @@ def _suggest(word: str, known: list[str]) -> str:
     return f"; did you mean {nearest[0]}?" if nearest else f"; there are {', '.join(known)}"
 
 
+def _check_members(entries: Sequence[MemberEntry], sources: _Sources) -> None:
+    def fault(last: int) -> str:
+        try:
+            Directory(entries[: last + 1])
+        except ValueError as error:
+            return str(error)
+        return ""
+
+    if text := fault(len(entries)):
+        first_wrong = bisect_left(range(len(entries)), True, key=lambda last: bool(fault(last)))
+        raise sources.error(("members", first_wrong), text)
+
+
 def _settings(keys: Keys, sources: _Sources) -> SetSettings:
     def changed(settings: Settings, changes: dict[str, Any], *table: str) -> Settings:
         for name, value in changes.items():
@@ -202,14 +226,40 @@ def _token(keys: Keys, sources: _Sources) -> str:
 
 
 def _check_addresses(config: Config, sources: _Sources) -> None:
+    listen, feeds = config.listen, config.feeds
+    hosts = [("listen", "host", listen.host), *(("feeds", "hosts", host) for host in feeds.hosts)]
+    hosts += [("listen", "advertise", listen.advertise)] if listen.advertise else []
+    # An interface's alias, such as eth0:1, has a colon.
+    hosts += [("feeds", "interface", feeds.interface.replace(":", "."))] if feeds.interface else []
+    for table, key, host in hosts:
+        with sources.blame(table, key):
+            check_host(host)
     for port in _TCP_PORTS:
         with sources.blame("listen", port):
             config.address(port)
     for feed in FEEDS:
         with sources.blame("feeds", feed, "recovery"):
             config.address(feed)
-        for line in "ab":
-            with sources.blame("feeds", feed, line):
-                group = config.group(feed, line)[0]
-                if config.feeds.mode == "multicast" and not IPv4Address(group).is_multicast:
-                    raise ValueError(f"{group} is not a multicast group")
+    _check_lines(config, sources)
+
+
+def _check_lines(config: Config, sources: _Sources) -> None:
+    """Nothing in a datagram names its feed, so two feeds cannot share a destination."""
+    mode, taken = config.feeds.mode, dict[object, str]()
+    # Those left at their defaults come first, so that a clash is blamed on what was written.
+    lines = sorted(product(FEEDS, "ab"), key=lambda one: attrgetter(".".join(one))(config.feeds) is not None)
+    for feed, line in lines:
+        with sources.blame("feeds", feed, line):
+            group, port = config.group(feed, line)
+            if mode == "multicast" and not _is_group(group):
+                raise ValueError(f"{group} is not a multicast group")
+            destination = f"{group}:{port}" if mode == "multicast" else f"port {port}"
+            if port and mode != "tcp" and (other := taken.setdefault(destination, feed)) != feed:
+                raise ValueError(f"both {other} and {feed} would be sent to {destination}")
+
+
+def _is_group(host: str) -> bool:
+    try:
+        return IPv4Address(host).is_multicast
+    except ValueError:
+        return False

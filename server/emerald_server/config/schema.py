@@ -18,8 +18,14 @@ CompId = Annotated[str, Meta(pattern=r"^[A-Za-z0-9_.-]{1,32}\Z")]
 Day = Literal["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"]
 
 DAYS: Final = get_args(Day)
-_ENDPOINT: Final = re.compile(r"(?:([A-Za-z0-9.-]+):)?([0-9]{1,5})")
+_HOST: Final = re.compile(r"[\w-]{1,63}(?:\.[\w-]{1,63})*\.?", re.ASCII)
+_ENDPOINT: Final = re.compile(rf"(?:({_HOST.pattern}):)?([0-9]{{1,5}})", re.ASCII)
 _TIME: Final = re.compile(r"([01]?[0-9]|2[0-3]):([0-5][0-9])(?::([0-5][0-9]))?")
+
+
+def check_host(host: str) -> None:
+    if not _HOST.fullmatch(host):
+        raise ValueError(f"{host!a} is not a host name or an IPv4 address; give it with no scheme or port")
 
 
 def parse_endpoint(endpoint: int | str, default_host: str) -> Address:
