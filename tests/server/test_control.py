@@ -76,7 +76,10 @@ async def test_hours_close_the_market_and_start_a_session_each_day(start_server,
     ("method", "path", "body", "status", "text"),
     [
         ("GET", "/v1/nothing", None, 404, "see /openapi.json"),
-        ("GET", "/v1/reset", None, 405, "there is no GET"),
+        ("GET", "/v1/reset", None, 405, "there is no GET '/v1/reset'; use POST"),
+        ("GET", "/v1/info/", None, 404, "did you mean /v1/info?"),
+        ("POST", "/v1/close", {"underlying": "XYZ"}, 400, "takes no body"),
+        ("DELETE", "/v1/faults", {"id": 1}, 400, "takes no body"),
         ("GET", "/v1/books/series/99999", None, 404, "no series 99999"),
         ("GET", "/v1/books/series/x", None, 400, "id cannot be 'x'"),
         ("GET", "/v1/settings?underlyng=XYZ", None, 400, "no parameter 'underlyng'"),
@@ -110,6 +113,11 @@ async def test_a_wrong_call_is_told_why_and_changes_nothing(control, method, pat
 async def test_a_request_that_a_foreign_page_could_make_is_refused(server, control, headers):
     assert (await control.call("POST", "/v1/reset", headers=headers))[0] == 403
     assert server.info["session"] == 1
+
+
+async def test_a_body_may_start_with_a_byte_order_mark(control):
+    status, answer = await control.call("PATCH", "/v1/settings", data='{"mpc": "0.05"}'.encode("utf-8-sig"))
+    assert (status, answer["mpc"]) == (200, "0.05")
 
 
 async def test_the_servers_own_page_may_call_it(control):

@@ -1,7 +1,9 @@
 """Puts the routes on aiohttp, and turns every refusal into {"error": "a sentence"}."""
 
 import inspect
+from codecs import BOM_UTF8
 from collections.abc import Callable
+from difflib import get_close_matches
 from functools import partial
 from typing import Any, Final
 
@@ -73,8 +75,15 @@ def make_app(engine: Engine, info: Callable[[str, int], dict[str, Any]]) -> web.
             return _error(400, str(error).replace("`", ""))
         except web.HTTPRequestEntityTooLarge:
             return _error(413, f"the body is over the limit of {config.limits.request_body_bytes} bytes")
-        except (web.HTTPNotFound, web.HTTPMethodNotAllowed) as error:
-            return _error(error.status, f"there is no {request.method} {request.path!a}; see /openapi.json")
+        except web.HTTPNotFound:
+            nearest = get_close_matches(request.path[:100], [route.path for route in ROUTES], 1, 0.8)
+            hint = f"did you mean {nearest[0]}?" if nearest else "see /openapi.json"
+            return _error(404, f"there is no {request.method} {request.path!a}; {hint}")
+        except web.HTTPMethodNotAllowed as error:
+            allowed = " or ".join(sorted(error.allowed_methods - {"HEAD"}))
+            answer = _error(405, f"there is no {request.method} {request.path!a}; use {allowed}")
+            answer.headers["Allow"] = error.headers["Allow"]
+            return answer
         except ServerError as error:
             return _error(503, str(error))
 
@@ -110,8 +119,15 @@ async def _arguments(route: Route, request: web.Request, most_bytes: int) -> dic
     if (request.content_length or 0) > most_bytes:
         raise web.HTTPRequestEntityTooLarge(most_bytes, request.content_length or 0)
     if route.body is not None:
-        arguments["body"] = msgspec.json.decode(await request.read() or b"{}", type=route.body)
+        arguments["body"] = msgspec.json.decode(await _read(request), type=route.body)
+    elif route.method != "GET" and msgspec.json.decode(await _read(request)):
+        # Whoever sends /v1/close an underlying does not mean to close the whole market.
+        raise ApiError(400, f"{route.method} {route.path} takes no body")
     return arguments
+
+
+async def _read(request: web.Request) -> bytes:
+    return (await request.read()).removeprefix(BOM_UTF8).strip() or b"{}"
 
 
 def _json(status: int, value: object) -> web.Response:
