@@ -53,6 +53,13 @@ async def test_the_crowd_uses_every_mechanism_and_is_seldom_rejected(exchange):
     assert crowd.rejections.total() < 25, crowd.rejections
 
 
+async def test_the_crowd_keeps_out_of_the_books_of_certification_and_load(exchange):
+    terms = {"expiry": "2080-01-15", "right": "C", "strike": "50"}
+    await exchange.control.call("POST", "/v1/series", [terms | {"underlying": u} for u in ("CERT", "LOAD")])
+    _, events = await live(exchange, seed=1, steps=3)
+    assert {event.instrument.underlying for event in events if isinstance(event, Top)} == {"XYZ", "BOLT"}
+
+
 async def test_the_same_seed_gives_the_same_trades(exchange):
     runs = []
     for seed in (5, 5, 6):

@@ -9,6 +9,7 @@ from functools import partial
 from random import Random
 from typing import Final, NoReturn
 
+from emerald_clients.certify.instructions import UNDERLYING as CERTIFIED
 from emerald_clients.control import Control
 from emerald_clients.crowd.chain import Chain
 from emerald_clients.crowd.customers import Customers
@@ -18,6 +19,7 @@ from emerald_clients.exchange import Exchange
 from emerald_clients.feeds.handler import Feeds
 from emerald_clients.feeds.updates import Auction
 from emerald_clients.instruments import Series
+from emerald_clients.load.listing import is_load_underlying
 from emerald_clients.member.orders import Rejected
 from emerald_clients.waiting import cancel_all
 from emerald_protocol.prices import CENT, DOLLAR
@@ -58,9 +60,10 @@ class Crowd:
         self._customers = Customers(customers, broker, makers[-1], random)
         listing: dict[str, list[Series]] = {}
         for series in broker.listing:
-            listing.setdefault(series.underlying, []).append(series)
+            if series.underlying != CERTIFIED and not is_load_underlying(series.underlying):
+                listing.setdefault(series.underlying, []).append(series)
         if not listing:
-            raise ExchangeError("the exchange lists no series, so the crowd has nothing to trade")
+            raise ExchangeError("the exchange lists no series that the crowd may trade")
         await self._customers.withdraw()  # what an earlier crowd could not
         for underlying in list(listing)[:MOST_UNDERLYINGS]:
             self._chains[underlying] = chain = Chain(listing[underlying], date.today(), random)

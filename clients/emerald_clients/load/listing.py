@@ -35,6 +35,10 @@ async def choose_underlying(control: Control) -> str:
     return str(held[0])
 
 
+def is_load_underlying(name: str) -> bool:
+    return name in _names()
+
+
 async def list_series(control: Control, underlying: str, count: int) -> list[Series]:
     """Calls, far in the future, in rising order of strike within each expiry."""
     listed: list[Series] = []
