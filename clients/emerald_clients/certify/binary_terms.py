@@ -23,7 +23,7 @@ _FLAGS: Final = {
     "last-priority": Flag.LAST_PRIORITY,
     "auto-match": Flag.AUTO_MATCH,
 }
-_FREE_FLAGS: Final = Flag.ATTRIBUTABLE | Flag.CANCEL_ON_DISCONNECT  # the firm's own choice
+_FREE_FLAGS: Final = Flag.ATTRIBUTABLE | Flag.CANCEL_ON_DISCONNECT | Flag.IXABBO  # the firm's own choice
 _ANSWERS: Final = ("DS", "OA", "OJ", "OR", "OC", "OM", "QR", "ER", "CR", "XR", "XP")
 
 

@@ -2,7 +2,7 @@
 
 from typing import Final
 
-from emerald_clients.certify.fields import Check, same
+from emerald_clients.certify.fields import Check, number, same
 from emerald_clients.certify.transcript import Packet
 from emerald_protocol.certification import Contract, Instruction, Leg
 
@@ -13,7 +13,7 @@ _INSTRUCTIONS: Final = {
     "ExecInst": {"iso": "f", "last-priority": "X"},
     "MIAXExecInst": {"auction": "A", "auction-only": "O"},
 }
-_CANCEL_ON_DISCONNECT: Final = "o"  # the firm's own choice
+_FREE_INSTRUCTIONS: Final = {"o", "P"}  # cancel on disconnect and price protection are the firm's own choice
 
 
 def is_incidental(request: Packet, action: str) -> bool:
@@ -39,10 +39,11 @@ def compare(check: Check, terms: Instruction, mpid: str, target: Packet | None) 
     if target is not None:
         check.equal("OrigClOrdID", target["ClOrdID"], "the order's latest ClOrdID")
     if terms.action == "cancel":
-        check.holds("RequestType", check["RequestType"] in ("", "0"), "0 (one order), or absent")
+        check.holds("RequestType", not number(check["RequestType"]), "0 (one order), or absent")
     elif terms.action == "cancel-all":
-        check.holds("RequestType", check["RequestType"] in ("31", "34"), "31 (all) or 34 (all in a class)")
-        if check["RequestType"] == "34":
+        kind = number(check["RequestType"])
+        check.holds("RequestType", kind in (31, 34, 37), "31 (all), 34 (all in a class) or 37 (the firm's)")
+        if kind == 34:
             check.equal("Symbol", terms.underlying)
     else:
         _order(check, terms)
@@ -85,7 +86,7 @@ def _order(check: Check, terms: Instruction) -> None:
 def _instructions(check: Check, terms: Instruction) -> None:
     for name, codes in _INSTRUCTIONS.items():
         wanted = [code for flag, code in codes.items() if flag in terms.flags]
-        sent = set(check[name].split()) - {_CANCEL_ON_DISCONNECT}
+        sent = set(check[name].split()) - _FREE_INSTRUCTIONS
         check.holds(name, sent == set(wanted), " ".join(wanted) or "absent")
     is_post_only = "post-only" in terms.flags
     check.holds(

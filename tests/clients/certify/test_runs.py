@@ -3,6 +3,7 @@
 import asyncio
 import json
 import re
+from functools import partial
 from pathlib import Path
 from typing import get_args
 from xml.etree import ElementTree
@@ -13,8 +14,10 @@ from emerald_clients.certify.profiles import PROFILES
 from emerald_clients.certify.reference import ReferenceMember
 from emerald_clients.certify.report import write_report
 from emerald_clients.errors import ExchangeError
+from emerald_clients.member import fix_requests
 from emerald_protocol import orders
 from emerald_protocol.certification import Action, Question
+from emerald_protocol.fix.codec import encode
 from emerald_server.certification import board
 from tests.certifying import certify, not_passed, running
 from tests.harness import PATIENCE_S, Control, until
@@ -75,6 +78,26 @@ async def test_the_reference_member_passes_every_test(server, profile, via):
     assert all(any(step.message for step in test.steps) for test in report.tests if test.verdict == "passed")
     if profile == "market-maker":
         assert report.interfaces == ["MEI2.3"]
+
+
+@pytest.mark.parametrize("via", ["binary", "fix"])
+async def test_price_protection_is_the_firms_own_choice(server, via):
+    class Careful(ReferenceMember):
+        async def log_in(self, ports, info):
+            await super().log_in(ports, info)
+            self.member.order = partial(self.member.order, ixabbo=True)
+
+    report = await certify(server, "complex-orders", Careful, via=via)
+    assert report.passed, not_passed(report)
+
+
+async def test_a_mass_cancel_may_be_for_the_whole_firm(server, monkeypatch):
+    def cancel_all(_, name, time):
+        return "F", encode(ClOrdID=name, RequestType=37, TransactTime=time)
+
+    monkeypatch.setattr(fix_requests, "cancel_all", cancel_all)
+    report = await certify(server, "order-entry", via="fix", only=["mass-cancel"])
+    assert report.passed, not_passed(report)
 
 
 async def test_a_feed_handler_passes_where_the_feeds_come_over_tcp(start_server):
