@@ -84,6 +84,13 @@ def test_the_shell_shows_what_each_line_caused_and_saves_a_scenario_that_passes(
     assert run_command("scenario", story).returncode == 0
 
 
+def test_the_shell_goes_on_after_a_path_in_an_unknown_users_home():
+    typed = "load ~nobody-at-all/story.scn\nlist\n"
+    done = subprocess.run([*EMERALD_SIM, "shell"], input=typed, capture_output=True, text=True, timeout=120)
+    assert done.stderr.count("\n") == 1 and "~nobody-at-all/story.scn" in done.stderr
+    assert done.stdout == "nothing is listed\n"
+
+
 @pytest.mark.parametrize(
     ("before", "word"),
     [

@@ -15,8 +15,9 @@ from emerald_clients.cli import replay as replay_command
 from emerald_clients.scenario import parser, runner
 from emerald_protocol import orders
 from emerald_server.feeds import feeds
+from tests import fix_harness as fix
 from tests.end_to_end.workload import LISTING, MEMBERS, Trader, join
-from tests.harness import until
+from tests.harness import Control, until
 from tests.server.requests import auction_order, cancel, enter, open_legs, order
 
 
@@ -64,6 +65,37 @@ async def test_filters_pick_a_member_an_order_a_strategy_and_a_time(data):
     sold_at = " ".join(replay(data, "--member", "BD2").stdout.split()[:2])
     assert kinds(data, "--member", "BD1", "--since", sold_at)[:3] == ["Trade", "Trade", "Filled"]
     assert kinds(data, "--until", sold_at) == kinds(data) and not kinds(data, "--until", "2020-01-01")
+
+
+async def test_a_fix_order_is_picked_by_the_names_that_its_firm_gave_it(start_server, tmp_path):
+    server = await start_server(data=tmp_path)
+    await fix.list_series(server)
+    peers = firm, other = [await fix.FixPeer.open(server.info, name) for name in ("BD1", "BD2")]
+    for peer in peers:
+        await peer.log_on()
+    firm.request_many("D", [fix.single("a:1"), fix.single("7", "44=1.00"), fix.single("bad", "38=0")])
+    await firm.drain()
+    await firm.ask("G", fix.single("b", "41=a:1|38=20"))
+    other.request("D", fix.single("a:1", "54=2|38=20"))
+    await other.drain()
+    firm.request("s", fix.cross("x", "549=4", [fix.allocation(50, 0, "77=O")]))
+    await firm.drain()
+    for peer in peers:
+        peer.close()
+    await Control(server.info).post("/v1/reset")
+    await fix.list_series(server)
+    later = await fix.FixPeer.open(server.info, "BD2")
+    await later.log_on()
+    await later.ask("D", fix.single("first"))  # which has order id 1 again
+    later.close()
+
+    whole = kinds(tmp_path, "--order", "bd1:a:1")
+    assert whole == ["Accepted", "OrderPosted", "Replaced", "OrderPosted", "Trade", "Filled", "OrderClosed"]
+    assert kinds(tmp_path, "--order", "BD1:b") == whole[2:]
+    assert kinds(tmp_path, "--order", "BD1:7") == ["Accepted", "OrderPosted"]
+    assert kinds(tmp_path, "--order", "BD1:bad") == ["Rejected"]
+    assert kinds(tmp_path, "--order", "BD1:xc") == ["Accepted", "Trade", "Filled", "Filled"]
+    assert kinds(tmp_path, "--order", "BD1:A:1") == []
 
 
 async def test_a_release_that_answers_otherwise_fails_the_check(data, monkeypatch):

@@ -59,8 +59,12 @@ def command(
         refuse("--mpid names an order; leave it out")
     if id is None and topic in (Topic.ORDER, Topic.TRADE):
         refuse(f"name the {topic}, as in: emerald-sim explain {topic} 7")
+    if topic is Topic.ORDER and mpid is None and id is not None and ":" in id:  # as `replay` takes it
+        mpid, _, id = id.partition(":")
+    if mpid is not None and not f"{mpid}{id}".isprintable():
+        refuse(f"{id!a} of {mpid!a} is not printable text; give the exchange's order id")
     if id is not None and mpid is None and not (id.isascii() and id.isdigit() and len(id) < 19):
-        hint = "; for a ClOrdID, add --mpid" if topic is Topic.ORDER else ""
+        hint = "; for a ClOrdID, write MPID:CLORDID" if topic is Topic.ORDER else ""
         refuse(f"{id!a} is not the number of {'an' if topic[0] in 'ao' else 'a'} {topic}{hint}")
     answer = (
         _read(data, topic, id, mpid) if data else run_to_end(_ask(target or DEFAULT_URL, topic, id, mpid))

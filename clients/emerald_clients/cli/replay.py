@@ -15,7 +15,10 @@ EXAMPLE = "emerald-sim replay ./day1 --member BD1 --since 09:30 --until 09:31"
 def command(
     directory: Annotated[Path, typer.Argument(metavar="DIR", help="A server's data directory.")],
     member: Annotated[str | None, typer.Option(metavar="NAME", help="A member, or one MPID.")] = None,
-    order: Annotated[str | None, typer.Option(metavar="ID", help="An order id, or MPID:CLIENT_ID.")] = None,
+    order: Annotated[
+        str | None,
+        typer.Option(metavar="ID", help="An order id, or MPID:ID with a ClOrdID or client message id."),
+    ] = None,
     strategy: Annotated[int | None, typer.Option(metavar="ID", help="A strategy id.")] = None,
     since: Annotated[str | None, typer.Option(metavar="TIME", help="In New York: 09:30:00.25.")] = None,
     until: Annotated[

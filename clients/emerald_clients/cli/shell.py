@@ -1,5 +1,6 @@
 import asyncio
 import contextlib
+import os
 import sys
 import threading
 from collections.abc import AsyncIterator, Iterator
@@ -126,7 +127,7 @@ class _Shell(Completer):
         elif not rest:
             raise ValueError(f"write {word.lower()} FILE")
         else:
-            path = Path(rest.strip("\"'")).expanduser()
+            path = Path(os.path.expanduser(rest.strip("\"'")))  # Path's own raises for an unknown user
             await self._load(path) if word.lower() == "load" else self._save(path)
 
     async def _tell(self, line: str) -> None:

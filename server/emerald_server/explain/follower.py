@@ -1,12 +1,10 @@
 """Reruns a journal from its last reset with the market explaining, and keeps up with it as it grows."""
 
-import re
 import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Final
 
 from emerald_server.core.core import OPERATOR, RESETS, Input
 from emerald_server.core.streams import Spool
@@ -23,11 +21,8 @@ from emerald_server.explain.answers import (
 from emerald_server.explain.archive import Archive, Subject
 from emerald_server.explain.scribe import Scribe
 from emerald_server.explain.stories import Stories
-from emerald_server.fix.gateway import FixGateway
 from emerald_server.journal.records import JOURNAL, RELEASE, Batch, Reader, Record, Start
 from emerald_server.journal.rerun import Player
-
-_FIX_NAME: Final = re.compile(rb"\x01(?:11|548)=([^\x01]*)")  # ClOrdID and CrossID
 
 
 class Follower:
@@ -97,7 +92,7 @@ class Follower:
     def _story(self, question: Question) -> Explanation:
         stories = Stories(self._archive)
         if question.topic == "name":
-            return stories.named(question.mpid, question.name)
+            return stories.named(question.mpid.upper(), question.name)
         tellers = {"order": stories.order, "trade": stories.trade, "auction": stories.auction}
         return tellers.get(question.topic, stories.rejection)(question.number)
 
@@ -130,8 +125,7 @@ class Follower:
             self._releases.add(record.release)
             self._player.play(record)
         elif isinstance(record, Batch):
-            for entry, names in _one_by_one(record.inputs):
-                self._scribe.fix_names = names
+            for entry in record.inputs:
                 self._player.play(Batch([entry], 0))  # the digest cannot agree: the session number differs
 
     def _records(self, offset: int) -> Iterator[tuple[Record, int]]:
@@ -147,15 +141,3 @@ class Follower:
 
 def _is_reset(entry: Input) -> bool:
     return entry[1] == OPERATOR and entry[2] in RESETS
-
-
-def _one_by_one(inputs: list[Input]) -> Iterator[tuple[Input, list[str]]]:
-    """Each FIX request as an input of its own, with the names that the firm gave it."""
-    for entry in inputs:
-        now_ns, adapter, kind, login, messages = entry
-        if adapter == FixGateway.name and kind in ("requests", "excess") and len(messages) > 1:
-            for body in messages[1:]:
-                names = [name.decode("latin-1") for name in _FIX_NAME.findall(body)]
-                yield (now_ns, adapter, kind, login, [messages[0], body]), names
-        else:
-            yield entry, []

@@ -14,6 +14,7 @@ from emerald_server.core.notices import DayStarted
 from emerald_server.explain import words
 from emerald_server.explain.answers import AuctionSummary, RejectionSummary
 from emerald_server.explain.archive import Archive, Entry, Moment, Print, Subject
+from emerald_server.fix.gateway import FixGateway
 from emerald_server.market import events
 from emerald_server.market.commands import Cancel, NewOrder, PairedOrder, Replace, Request
 from emerald_server.market.instruments import STOCK
@@ -27,7 +28,6 @@ class Scribe:
     """An observer of a core that is explaining."""
 
     def __init__(self, archive: Archive) -> None:
-        self.fix_names: list[str] = []  # the ClOrdIDs of the message in hand, which the market never sees
         self._archive = archive
         self._day = 0
         self._rejections = 0
@@ -78,7 +78,7 @@ class Scribe:
                 self._archive.name(request.mpid, name, self._day)
 
     def _names(self, request: Request) -> list[str]:
-        return self.fix_names or [str(request.client_id)]
+        return self._core.adapter(FixGateway).names_in_hand() or [str(request.client_id)]
 
     def _day_started(self, _: DayStarted) -> None:
         self._day += 1

@@ -21,6 +21,7 @@ from emerald_server.market.paragraphs import PARAGRAPHS
 
 # A longer story keeps its beginning and its end.
 MOST_MOMENTS: Final = 400
+_UNTOLD: Final = "; mass cancels, and messages that FIX rejects with 35=3 or 35=j, have no story"
 MOST_STEPS: Final = 1000
 
 _T = TypeVar("_T")
@@ -41,7 +42,7 @@ class Stories:
 
     def named(self, mpid: str, name: str) -> Explanation:
         """Every request that had the name: perhaps a pair, a bulk of quotes, or a duplicate."""
-        named = self._found(self._archive.places_named(mpid, name), f"request {name!a} of {mpid!a}")
+        named = self._found(self._archive.places_named(mpid, name), f"request {name!a} of {mpid!a}", _UNTOLD)
         named = _ends(named, MOST_MOMENTS)
         order_ids = {order_id for place in named for order_id in self._moment(place).named_ids}
         rejections = {id(e) for place in named for e in self._moment(place).entries if e.kind == "rejected"}
@@ -97,10 +98,10 @@ class Stories:
         story.caveats += ["The auction is still running."] * (summary.ended_ns is None)
         return story
 
-    def _found(self, places: list[int], what: str) -> list[int]:
+    def _found(self, places: list[int], what: str, hint: str = "") -> list[int]:
         if not places:
             kept = "since the last reset" if self._archive.first == 1 else "among those still kept"
-            raise Unanswered(404, f"there is no {what} {kept}")
+            raise Unanswered(404, f"there is no {what} {kept}{hint}")
         return places
 
     def _places_of(self, order_ids: set[int], first: int = 0, last: int = 0) -> set[int]:

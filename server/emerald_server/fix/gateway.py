@@ -1,5 +1,6 @@
 """The FIX ports' adapter. Every message to a firm is numbered and kept here, so a restart loses none."""
 
+import re
 from struct import Struct
 from typing import Any, Final
 
@@ -25,6 +26,7 @@ from emerald_server.market.terms import CANCEL_ON_DISCONNECT, Reason
 # The first message of a connection's input: whether the line is a drop copy, the sequence number that it
 # expects next, the wall time, and whether the market's clock is real.
 ENVELOPE: Final = Struct("<?Qq?")
+_NAME: Final = re.compile(r"\x01(?:11|548)=([^\x01]*)")
 
 
 class FixGateway(Adapter):
@@ -81,6 +83,11 @@ class FixGateway(Adapter):
             self.lines.next_in[port, login] = next_in
             self.lines.set_wall(wall_ns, is_real)
             self._converse(kind, port, login, messages[1:])
+
+    def names_in_hand(self) -> list[str]:
+        """For an observer: the CrossID and ClOrdIDs of the request at work, which the market never sees."""
+        message = self._requests.in_hand
+        return [] if message is None else _NAME.findall(message.body)
 
     def restart(self) -> None:
         for login in list(self._connected):

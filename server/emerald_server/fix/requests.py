@@ -30,6 +30,7 @@ _CHANGES: Final = ("F", "G", "AC")
 class Requests:
     def __init__(self, core: Core, lines: Lines, orders: Orders, desk: Desk, monitors: Monitors) -> None:
         instruments = Instruments(core)
+        self.in_hand: Message | None = None  # the one whose commands are being executed
         self._core = core
         self._lines = lines
         self._orders = orders
@@ -51,6 +52,7 @@ class Requests:
         """`flags` are added to each order."""
         mpids = set(login.member.mpids.values())
         for message in messages:
+            self.in_hand = message
             values, type = message.fields, message.type
             try:
                 mpid = values.get("SenderSubID")
@@ -77,6 +79,7 @@ class Requests:
                 self._lines.send(ORDERS, login.id, "j", reject)
             except Refusal as refused:
                 self._refuse(login, message, refused, values["SenderSubID"] in mpids)
+        self.in_hand = None
 
     def _check_cross_names(self, login: Login, mpid: str, message: Message) -> None:
         if self._orders.is_used(_cross_owner(login), message.fields["CrossID"]):

@@ -12,10 +12,13 @@ from emerald_server.market.events import Event
 
 def transcribe(rerun: Rerun, wanted: Filter, json: bool, write: Callable[[str], object]) -> int:
     """Returns how many events were written."""
-    show, count = as_json if json else as_text, 0
+    show, count, resets = as_json if json else as_text, 0, 0
 
     def observe(_: int, events: list[Event]) -> None:
-        nonlocal count
+        nonlocal count, resets
+        if rerun.resets != resets:
+            resets = rerun.resets
+            wanted.reset()
         for event in wanted.select(rerun.core, events):
             write(show(rerun.core, event))
             count += 1

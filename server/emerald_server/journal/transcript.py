@@ -14,8 +14,9 @@ from emerald_protocol.orders import Flag
 from emerald_protocol.prices import format_price
 from emerald_server.core.core import Core
 from emerald_server.core.hours import NEW_YORK, SECOND_NS, new_york
-from emerald_server.market.commands import NewOrder, Request
-from emerald_server.market.events import AuctionEnded, AuctionStarted, Event
+from emerald_server.fix.gateway import FixGateway
+from emerald_server.market.commands import NewOrder, PairedOrder, Request
+from emerald_server.market.events import Accepted, AuctionEnded, AuctionStarted, Cancelled, Event, Replaced
 from emerald_server.market.terms import BUY, SELL, AuctionType, Kind
 
 _PRICES: Final = frozenset({"price", "strike", "priority_quote_width", "auto_match_limit"})
@@ -53,21 +54,63 @@ def _nanos(text: str) -> int:
     return int(fraction[1].ljust(9, "0")) if fraction else 0
 
 
-@dataclass(frozen=True)
+class FixTrail:
+    """Follows the orders that a ClOrdID or CrossID has named. No event holds those names."""
+
+    def __init__(self, mpid: str, name: str) -> None:
+        self._mpid = mpid
+        self._name = name
+        self._order_ids: set[int] = set()
+        self._is_in_hand = False
+
+    def follow(self, core: Core, events: list[Event]) -> None:
+        self._is_in_hand = self._name in core.adapter(FixGateway).names_in_hand()
+        command = core.command
+        for event in events:
+            if isinstance(event, Accepted):
+                if self._is_in_hand and event.ticket.mpid == self._mpid:
+                    contras = len(command.contras) if isinstance(command, PairedOrder) else 0
+                    self._order_ids.update(range(event.order_id, event.order_id + 1 + contras))
+            elif isinstance(event, Replaced | Cancelled) and self._is_answer(event):
+                self._order_ids.add(event.order_id)
+
+    def forget(self) -> None:
+        self._order_ids.clear()
+
+    def holds(self, event: Event) -> bool:
+        return self._is_answer(event) or any(
+            getattr(event, name, 0) in self._order_ids for name in _ORDER_IDS
+        )
+
+    def _is_answer(self, event: Event) -> bool:
+        return self._is_in_hand and getattr(getattr(event, "request", None), "mpid", None) == self._mpid
+
+
+@dataclass
 class Filter:
     """An event must meet all that is given."""
 
     member: str | None = None  # its name, or one MPID
-    order: str | None = None  # the exchange's order id, or MPID:CLIENT_ID
+    order: str | None = None  # the exchange's order id, or MPID:ID with the firm's own
     strategy: int | None = None
     since: Moment | None = None
     until: Moment | None = None
 
     def __post_init__(self) -> None:
-        if self.order is not None and not re.fullmatch(r"([^:]+:)?[0-9]{1,20}", self.order):
-            raise ValueError(f"{self.order!a} is not an order; give its order id, or MPID:CLIENT_ID")
+        if self.order is not None and not re.fullmatch(r"[0-9]{1,20}|[^:]+:.+", self.order, re.DOTALL):
+            raise ValueError(f"{self.order!a} is not an order; give its order id, or MPID:CLORDID")
+        mpid, colon, name = (self.order or "").partition(":")
+        self._mpid, name = (mpid.upper(), name) if colon else ("", mpid)
+        self._number = int(name) if re.fullmatch(r"[0-9]{1,20}", name) else -1
+        self._trail = FixTrail(self._mpid, name)
+
+    def reset(self) -> None:
+        """The exchange has been reset, and its order ids start again."""
+        self._trail.forget()
 
     def select(self, core: Core, events: list[Event]) -> Iterator[Event]:
+        if self._mpid:
+            self._trail.follow(core, events)
         if (self.since and self.since.ahead_ns(core) > 0) or (self.until and self.until.ahead_ns(core) < 0):
             return
         for event in events:
@@ -84,11 +127,10 @@ class Filter:
     def _is_orders(self, event: Event) -> bool:
         if self.order is None:
             return True
-        mpid, _, number = self.order.upper().rpartition(":")
-        if not mpid:
-            return any(getattr(event, name, None) == int(number) for name in _ORDER_IDS)
-        return any(
-            part.mpid == mpid and int(number) in (part.client_id, getattr(part, "target_id", None))
+        if not self._mpid:
+            return any(getattr(event, name, None) == self._number for name in _ORDER_IDS)
+        return self._trail.holds(event) or any(
+            part.mpid == self._mpid and self._number in (part.client_id, getattr(part, "target_id", None))
             for part in _parts(event)
             if isinstance(part, Request)
         )

@@ -12,7 +12,7 @@ from emerald_server.explain import archive, stories
 from emerald_server.explain.answers import Question, Unanswered
 from emerald_server.explain.explainer import Explainer
 from emerald_server.explain.follower import Follower
-from tests.fix_harness import FixPeer, single
+from tests.fix_harness import FixPeer, list_series, single
 from tests.harness import Control, run_command
 from tests.stories import SPREAD, run_text
 
@@ -247,3 +247,22 @@ async def test_an_abandoned_question_or_a_lost_process_does_not_spoil_the_next(s
         assert json.loads(await explainer.ask(Question("order", 4)))["title"].startswith("Order 4:")
     finally:
         await explainer.close()
+
+
+async def test_the_command_takes_a_clordid_as_replay_does(server):
+    await list_series(server)
+    firm = await FixPeer.open(server.info, "BD1")
+    await firm.log_on()
+    await firm.ask("D", single("a:1"))
+    firm.close()
+    found, unknown, unprintable = await asyncio.gather(
+        *(
+            asyncio.to_thread(
+                run_command, "explain", "order", name, "--data", server.engine.journal.directory
+            )
+            for name in ("bd1:a:1", "BD1:b", "BD1:\udcff")
+        )
+    )
+    assert found.stdout.startswith("Order 1: BD1's order to buy 10")
+    assert unknown.returncode == 2 and "35=j" in unknown.stderr
+    assert unprintable.returncode == 2 and unprintable.stderr.count("\n") == 1
