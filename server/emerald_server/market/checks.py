@@ -56,7 +56,11 @@ _FLAG_NAMES: Final = {
 def check_simple_order(book: SeriesBook, ticket: NewOrder) -> None:
     price, time_in_force = ticket.price, ticket.time_in_force
     _check_side(ticket.side)
-    _check_flags(ticket.flags, _SIMPLE_FLAGS, "a simple order")
+    flags = ticket.flags
+    if flags:
+        _check_flags(flags, _SIMPLE_FLAGS, "a simple order")
+    if flags & ISO and (price is None or time_in_force not in (TimeInForce.DAY, TimeInForce.IOC)):
+        raise Refusal(Reason.BAD_ORDER, "an intermarket sweep is a limit order, for the day or IOC", "2.3")
     check_size(ticket.size)
     if price is not None:
         check_series_price(book, price, time_in_force is TimeInForce.AOC and book.auction is not None)
@@ -74,6 +78,8 @@ def check_complex_order(book: StrategyBook, ticket: NewOrder) -> None:
         _check_provisions(book, flags)
     if time_in_force is TimeInForce.FOK:
         raise Refusal(Reason.BAD_ORDER, "a complex order cannot be fill-or-kill")
+    if time_in_force is TimeInForce.AOC and price is None:
+        raise Refusal(Reason.BAD_ORDER, "a cAOC order needs a limit price", "7.2")
     if flags & _AUCTION_FLAGS and not (ticket.kind is Kind.ORDER and _rests(time_in_force)):
         raise Refusal(Reason.BAD_ORDER, "only a day or GTC order can be auction on arrival")
     _check_strategy_size(book, ticket.size)
@@ -184,7 +190,7 @@ def _check_timing(book: Book, ticket: NewOrder) -> None:
                 Reason.BAD_ORDER, f"it is for the opening only, and {book.shard.underlying} is open"
             )
     elif time_in_force is TimeInForce.AOC:
-        if is_open or ticket.event_id:
+        if is_open or ticket.event_id or book.is_complex:  # otherwise it is for a series' opening
             _check_response(book, ticket)
     elif not _rests(time_in_force) or (ticket.price is None and not book.is_complex):
         _check_open(book)

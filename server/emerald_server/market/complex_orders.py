@@ -18,6 +18,8 @@ from emerald_server.market.terms import (
     AUCTION_ON_ARRIVAL_ONLY,
     BUY,
     SELL,
+    AuctionType,
+    Condition,
     Kind,
     Reason,
     TimeInForce,
@@ -28,8 +30,7 @@ from emerald_server.market.terms import (
 def arrive(book: StrategyBook, order: Order) -> None:
     """The order has its protected price (5.1)."""
     time_in_force = order.time_in_force
-    joins = book.auction is not None and time_in_force is not TimeInForce.IOC  # 7.3
-    if joins or time_in_force is TimeInForce.AOC or time_in_force is TimeInForce.OPENING:
+    if _joins(book, order) or time_in_force is TimeInForce.AOC or time_in_force is TimeInForce.OPENING:
         book.hold(order)
         if book.ledger.explaining:
             notes.waits(order)
@@ -106,6 +107,16 @@ def rest(book: StrategyBook, order: Order) -> None:
         book.place(order, price)
         if ledger.explaining:
             notes.rests_in_strategy(order, working, price, book.suspension())
+
+
+def _joins(book: StrategyBook, order: Order) -> bool:
+    """7.3. A suspension turns a cAOAO order away (11.1), but it does not affect a cPRIME (9.3)."""
+    auction = book.auction
+    if auction is None or order.time_in_force is TimeInForce.IOC:
+        return False
+    if order.flags & AUCTION_ON_ARRIVAL_ONLY and auction.type is not AuctionType.CPRIME:
+        return book.suspension() is Condition.REGULAR
+    return True
 
 
 def _enter(book: StrategyBook, order: Order) -> None:

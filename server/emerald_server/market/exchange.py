@@ -46,7 +46,7 @@ class Exchange:
         ledger = self._ledger
         is_request = type(command) in _COMMON_REQUESTS or isinstance(command, Request)
         if not is_request:
-            operations.check(self._listing, command)
+            self.check(command)
         events: list[Event] = []
         ledger.events = events
         ledger.now_ns = now_ns
@@ -63,6 +63,10 @@ class Exchange:
             operations.carry_out(self._listing, command)
         settle(ledger)
         return events
+
+    def check(self, command: Command) -> None:
+        """Raise the `Refusal` that an operator's command would get, and change nothing."""
+        operations.check(self._listing, command)
 
     def _answer(self, request: Request) -> None:
         ledger, listing = self._ledger, self._listing

@@ -12,7 +12,7 @@ from emerald_server.market.events import Accepted, MassCancelAccepted, Replaced
 from emerald_server.market.ledger import Ledger
 from emerald_server.market.order import Order
 from emerald_server.market.prime import Prime, is_ended_by, start_cprime, start_prime
-from emerald_server.market.protections import protect, working_price
+from emerald_server.market.protections import protect
 from emerald_server.market.risk import check_quoting
 from emerald_server.market.series_book import SeriesBook
 from emerald_server.market.settling import settle
@@ -156,7 +156,7 @@ def _arrive(order: Order) -> None:
         notes.arrived(order, "5.1")
     if isinstance(book.auction, Prime) and order.time_in_force is not TimeInForce.AOC:
         book.uncollared.pop(order.id, None)  # a replaced order is not yet back among those to re-enter
-        end_prime_before(book, order.side, working_price(book, order))
+        end_prime_before(book, order.side, order.limit)
     if order.kind is Kind.QUOTE:
         quotes = book.own(order.side).quotes
         last = quotes.get(order.account.mpid, order)

@@ -107,6 +107,17 @@ def test_an_auction_is_told_in_this_order(market):
             "a simple order cannot be protected",
         ),
         (order(BUY, 20_000, time_in_force=TimeInForce.FOK), "bad-order", "cannot be fill-or-kill"),
+        (order(BUY, None, time_in_force=TimeInForce.AOC), "bad-order", "a cAOC order needs a limit price"),
+        (
+            order(BUY, None, is_complex=False, flags=t.ISO),
+            "bad-order",
+            "an intermarket sweep is a limit order",
+        ),
+        (
+            order(BUY, 100, is_complex=False, flags=t.ISO, time_in_force=TimeInForce.GTC),
+            "bad-order",
+            "day or IOC",
+        ),
         (order(BUY, 20_000, kind=Kind.EQUOTE), "bad-order", "an eQuote cannot rest on the book"),
         (order(BUY, None, kind=Kind.QUOTE), "bad-order", "needs a price"),
         (order(BUY, 20_000, security_id=9), "unknown-instrument", "there is no strategy 9"),
@@ -158,6 +169,14 @@ def test_a_client_id_is_unique_for_a_day_and_for_as_long_as_its_order_lives(mark
         market.handle(command, 0)
     assert market.handle(gtc, 0)[0].reason is Reason.DUPLICATE_ID
     assert isinstance(market.handle(day, 0)[0], e.Accepted)
+
+
+def test_event_0_names_the_opening_of_a_series_but_not_of_a_strategy(market):
+    market.handle(c.Halt("XYZ"), 0)
+    assert isinstance(
+        market.handle(order(BUY, 100, is_complex=False, time_in_force=TimeInForce.AOC), 0)[0], e.Accepted
+    )
+    assert market.handle(order(BUY, 20_000, time_in_force=TimeInForce.AOC), 0)[0].reason is Reason.NO_AUCTION
 
 
 def test_a_paired_order_cannot_be_withdrawn(market):
