@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from emerald_clients.scenario.parser import BUNDLED, find, load, parse
+from emerald_clients.scenario.parser import BUNDLED, Parser, find, load, parse
 from emerald_clients.scenario.statements import ScenarioError
 from tests.stories import SPREAD
 
@@ -90,6 +90,26 @@ def test_letter_case_does_not_matter():
 
 
 @pytest.mark.parametrize(
+    ("text", "meaning"),
+    [
+        ("set urip 70 %", "set urip 70"),
+        ("BD1 buy 5 S @ 2.00 DAY", "BD1 buy 5 S @ 2.00 day"),
+        ("strategy buy-both+1A-2B", "strategy buy-both +1 A -2 B"),
+        ("series 60C XYZ 2030-03-15 C 60\nstrategy T +1 A -1 60c", "strategy T +1 A -1 60C"),
+    ],
+)
+def test_a_natural_spelling_is_understood(text, meaning):
+    assert str(parse(SPREAD + text).steps[-1].action) == meaning
+
+
+def test_a_label_that_is_taken_back_names_its_earlier_order_again():
+    parser = Parser()
+    parse(SPREAD, parser=parser)
+    parser.forget(parser.read("qa: BD1 buy 5 S @ 2.00"))
+    assert str(parser.read("cancel qa.bid")) == "cancel qa.bid"
+
+
+@pytest.mark.parametrize(
     ("line", "advice"),
     [
         ("expct top S none x none", "did you mean expect?"),
@@ -106,7 +126,7 @@ def test_letter_case_does_not_matter():
         ("BD1 buy 5 S @ 2.00 ioc gtc", "cannot be both ioc and gtc"),
         ("MM1 buy 5 S @ 2.00 equote", "one of aoc, ioc and opening"),
         ("MM1 quote S 1 @ 1.00 x none", "S is not a series"),
-        ("qa: BD1 buy 5 S @ 2.00", "the label qa is taken"),
+        ("set mpc 5%", "expected the end of the line, not '%'"),
         ("series a XYZ 2030-03-15 C 60", "the name a is taken"),
         ("series C XYZ 03/04/2030 C 60", "'03/04/2030' is ambiguous"),
         ("expect fill qa 5 @ 2.00", "did you mean qa.bid or qa.ask?"),

@@ -88,6 +88,39 @@ async def test_cancellations_that_were_asked_for_or_have_no_label_need_no_line(e
     assert (await run_text(SPREAD + story, exchange)).report() == ""
 
 
+async def test_a_label_that_is_used_again_names_the_later_order(exchange):
+    story = """o: BD1 buy 5 A @ 3.05
+        o: BD2 buy 7 A @ 3.04
+        expect open o 7
+        qa: BD3 sell 2 A @ 3.05
+        expect trade o qa 2 @ 3.05
+        qa: BD3 sell 1 A @ 3.15
+        cancel qa
+        expect top A 3 @ 3.05 x 50 @ 3.20
+        close
+        expect cancel o 7 session-end"""
+    assert (await run_text(SPREAD + story, exchange)).report() == ""
+
+
+async def test_fills_at_several_prices_may_have_a_line_of_legs_each(exchange):
+    story = """a: BD1 sell 3 A @ 3.15
+        o: BD2 buy 5 S @ 2.20
+        expect fill o 3 @ 2.15
+        expect fill o 2 @ 2.20
+        expect fill a 3 @ 3.15
+        expect fill qa.ask 2 @ 3.20
+        expect fill qb.bid 5 @ 1.00
+        expect legs o A @ 3.15, B @ 1.00
+    """
+    assert (await run_text(f"{SPREAD}{story}expect legs o A @ 3.20, B @ 1.00", exchange)).report() == ""
+    assert not (await run_text(SPREAD + story, exchange)).passed
+
+
+async def test_an_away_bid_of_zero_is_no_bid(exchange):
+    story = "away B 10 @ 0.00 x 10 @ 1.10\nBD1 buy 1 B @ 1.15 day\nexpect top B 1 @ 1.09 x 50 @ 1.20"
+    assert (await run_text(SPREAD + story, exchange)).report() == ""
+
+
 async def test_a_strategy_and_its_mirror_image_are_one_book(exchange):
     story = """strategy R -1 A +1 B
         o: BD1 sell 5 R @ -2.10 aoa

@@ -21,7 +21,7 @@ def judge(step: Step, outcome: Outcome, witness: Witness) -> list[Problem]:
     missing: list[tuple[int, Expectation, list[Expectation]]] = []
     found: set[Expectation] = set()
     for number, line in step.expected:
-        if (state := _state(line, outcome, witness, totals)) is not None:
+        if (state := _state(line, step, outcome, witness, totals)) is not None:
             holds, came = state
             if not holds:
                 problems.append(Problem(number, _mismatch(line, came)))
@@ -98,8 +98,12 @@ def _fits(came: Expectation, wanted: Expectation) -> bool:
     return type(came) is type(wanted) and all(getattr(came, name) == value for name, value in given.items())
 
 
+def _leg_prices(line: s.ExpectLegs, witness: Witness) -> set[tuple[str | None, int]]:
+    return {(witness.names.of_instrument(witness.names.leg(name)), price) for name, price in line.prices}
+
+
 def _state(
-    line: Expectation, outcome: Outcome, witness: Witness, totals: dict[Expectation, Expectation]
+    line: Expectation, step: Step, outcome: Outcome, witness: Witness, totals: dict[Expectation, Expectation]
 ) -> tuple[bool, list[str]] | None:
     """Whether a state holds, and what it is. None for an event."""
     match line:
@@ -111,8 +115,11 @@ def _state(
             return _fits(order, line), [brief(order)]
         case s.ExpectLegs():
             came = tuple(outcome.legs.get(line.order, ()))
-            wanted = {(witness.names.of_instrument(witness.names.leg(name)), at) for name, at in line.prices}
-            holds = wanted == {(name, price) for name, price in came if name in dict(wanted)}
+            wanted = _leg_prices(line, witness)
+            # An order that was filled at several prices may have a line for each.
+            lines = [x for _, x in step.expected if isinstance(x, s.ExpectLegs) and x.order == line.order]
+            named = {price for one in lines for price in _leg_prices(one, witness)}
+            holds = wanted <= {(name, price) for name, price in came if name in dict(wanted)} <= named
             return holds, [brief(replace(line, prices=came))] * bool(came)
         case s.ExpectPrint():
             total = totals[witness.by_first_name(line)]

@@ -22,6 +22,12 @@ class Names:
         self.orders[name] = list(orders)
         self._labels |= dict.fromkeys(self.orders[name], name)
 
+    def free(self, label: str) -> None:
+        """For another statement. The earlier orders' fills still go by it, or no line could name them."""
+        for name in [name for name in self.orders if name.partition(".")[0] == label]:
+            for order in self.orders.pop(name):
+                self._unlabelled[order] = self._labels.pop(order)
+
     def add_unlabelled(self, description: str, orders: Iterable[Order]) -> None:
         self._unlabelled |= dict.fromkeys(orders, description)
 

@@ -20,7 +20,7 @@ from emerald_protocol.text import read_text
 
 BUNDLED: Final = Path(__file__).parent.parent / "scenarios"
 
-TIMES_IN_FORCE: Final = ("gtc", "ioc", "fok", "aoc", "opening")
+TIMES_IN_FORCE: Final = ("day", "gtc", "ioc", "fok", "aoc", "opening")
 ORDER_FLAGS: Final = (
     *TIMES_IN_FORCE,
     *("iso", "post-only", "attributable", "aoa", "aoao", "ixabbo", "no-leg", "equote", "standard"),
@@ -32,6 +32,7 @@ REASONS: Final = (*orders.REASONS.values(), "single-side")
 LOOK: Final = s.Wait(0)  # does nothing, so its outcome is what has happened meanwhile
 
 _MEMBER: Final = re.compile(r"(MM|PC|BD)[1-9][0-9]?")
+_PERCENTAGES: Final = ("urip", "iip", "rip", "prime_guarantee")
 _MAX_LINE: Final = 2000
 _Labelled = s.Define | s.Quote | s.Enter | s.EnterPair | s.Protect
 
@@ -99,6 +100,7 @@ class Parser:
     def __init__(self, members: Iterable[str] = ()) -> None:
         self.instruments: dict[str, s.ListSeries | s.ListStock | s.Define] = {}  # by folded name
         self.labels: dict[str, _Labelled] = {}
+        self._shadowed: dict[str, _Labelled] = {}  # what a label stood for before its latest use
         self._members = {member.upper() for member in members}
         self.statements: dict[str, Callable[[Words], Statement]] = {
             "set": self._set,
@@ -155,7 +157,10 @@ class Parser:
     def forget(self, *statements: Statement | None) -> None:
         """Take back the names that these statements defined."""
         self.instruments = {key: one for key, one in self.instruments.items() if one not in statements}
-        self.labels = {key: one for key, one in self.labels.items() if one not in statements}
+        for key in [key for key, one in self.labels.items() if one in statements]:
+            del self.labels[key]
+            if key in self._shadowed:
+                self.labels[key] = self._shadowed.pop(key)
 
     def _statement(self, words: Words) -> Statement:
         first = words.take(LABEL, "a statement")
@@ -178,8 +183,7 @@ class Parser:
             raise ValueError("only an order, a quote or a strategy takes a label")
         earlier = self.labels.get(label.casefold())
         if earlier is not None:
-            if not (isinstance(earlier, s.Quote) and isinstance(statement, s.Quote)):
-                raise ValueError(f"the label {label} is taken, by '{earlier}'; choose another")
+            self._shadowed[label.casefold()] = earlier
             label = earlier.label
         self.labels[label.casefold()] = labelled = replace(statement, label=label)
         return labelled
@@ -189,7 +193,9 @@ class Parser:
     def _set(self, words: Words) -> s.Set:
         name = words.take(LABEL, "a setting").lower().replace("-", "_")
         words.maybe("=")
-        value = words.take(r".+", f"a value for {name}")
+        value = words.take(r"[^%]+", f"a value for {name}")
+        if name in _PERCENTAGES:
+            words.maybe("%")
         return s.Set(name, re.sub(r"^([0-9]*),([0-9]{1,2}|0[0-9]{2,3})$", r"\1.\2", value))
 
     def _series(self, words: Words) -> s.ListSeries:

@@ -126,6 +126,7 @@ class Stage:
         except Rejected as rejection:
             self.witness.rejected(label, rejection)
             orders = list(rejection.orders)
+        self.names.free(label)
         if not action.label:
             self.names.add_unlabelled(label, orders)
         elif isinstance(action, s.Enter):
@@ -227,5 +228,5 @@ def _options(flags: tuple[str, ...]) -> dict[str, Any]:
 
 
 def _prices(market: s.Market) -> Market:
-    bid, offer = (level.price if level and level.size else None for level in market)
+    bid, offer = (level.price if level and level.size and level.price else None for level in market)
     return bid, offer

@@ -11,7 +11,7 @@ from emerald_protocol import parse_price
 
 _Word = TypeVar("_Word", bound=str)
 
-NAME: Final = r"[^\W\d]\w*"
+NAME: Final = r"\d*[^\W\d]\w*(-[^\W\d]\w*)*"  # a digit after a hyphen starts a strategy's next leg
 LABEL: Final = r"\w[\w-]*"
 _KEYWORD: Final = r"[^\W\d][\w-]*"
 # What word processors make of a minus, an x and nothing at all.
