@@ -116,6 +116,11 @@ async def test_fills_at_several_prices_may_have_a_line_of_legs_each(exchange):
     assert not (await run_text(SPREAD + story, exchange)).passed
 
 
+async def test_a_response_in_a_halt_is_not_for_the_reopening(exchange):
+    story = "halt XYZ\nr: BD1 buy 1 A @ 3.10 aoc\nexpect reject r no-auction"
+    assert (await run_text(SPREAD + story, exchange)).report() == ""
+
+
 async def test_an_away_bid_of_zero_is_no_bid(exchange):
     story = "away B 10 @ 0.00 x 10 @ 1.10\nBD1 buy 1 B @ 1.15 day\nexpect top B 1 @ 1.09 x 50 @ 1.20"
     assert (await run_text(SPREAD + story, exchange)).report() == ""

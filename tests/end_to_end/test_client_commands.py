@@ -39,6 +39,16 @@ def test_a_mistake_in_a_scenario_is_one_line_and_status_2(tmp_path):
     assert done.stderr == f"emerald-sim: {path}:6: 'wiat' is not a statement; did you mean wait?\n"
 
 
+def test_a_mistake_in_one_scenario_does_not_keep_the_others_from_running(tmp_path):
+    (tmp_path / "a.scn").write_text(SPREAD + "wiat 5")
+    (tmp_path / "b.scn").write_text(GOOD)
+    done = run_command("scenario", tmp_path, "--junit", tmp_path / "out.xml")
+    assert done.returncode == 2 and done.stdout.endswith("\n1 passed, 1 failed\n")
+    assert done.stderr == f"{tmp_path}/a.scn:6: 'wiat' is not a statement; did you mean wait?\n"
+    cases = ElementTree.parse(tmp_path / "out.xml").iter("testcase")
+    assert {case.get("name"): [fault.tag for fault in case] for case in cases} == {"a": ["error"], "b": []}
+
+
 def test_watch_shows_the_demos_auctions_and_both_end_properly(tmp_path):
     ready = tmp_path / "ready.json"
     command = [

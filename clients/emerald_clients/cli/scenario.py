@@ -12,7 +12,7 @@ from emerald_clients.cli.serve import Clock
 from emerald_clients.errors import ExchangeError
 from emerald_clients.scenario.junit import junit_xml
 from emerald_clients.scenario.parser import BUNDLED, find, load
-from emerald_clients.scenario.runner import Result, run
+from emerald_clients.scenario.runner import Result, run, unreadable
 from emerald_clients.scenario.statements import Scenario, ScenarioError
 
 EXAMPLE: Final = "emerald-sim scenario my-scenarios/ --junit results.xml"
@@ -35,9 +35,11 @@ def command(
 ) -> None:
     """Run scenarios over real sockets, on a server of its own unless given a target."""
     try:
-        scenarios = [load(path) for path in find(paths or [BUNDLED])]
+        scenarios, mistakes = _load_all(paths or [BUNDLED])
     except ScenarioError as error:
         refuse(printable(str(error)))
+    if len(mistakes) == 1 and not scenarios:
+        refuse(printable(mistakes[0].report()))
     if not paths:
         scenarios = [replace(one, path=str(Path(one.path).relative_to(BUNDLED))) for one in scenarios]
     if junit is not None and (junit.is_dir() or junit.suffix.lower() == ".scn"):
@@ -45,6 +47,9 @@ def command(
     # If its own server fails, this is where the cause shows.
     logging.basicConfig(level=logging.ERROR)
     results = run_to_end(_run_all(scenarios, target, clock, via))
+    for mistake in mistakes:
+        _show(mistake)
+    results += mistakes
     failed = sum(not result.passed for result in results)
     print(f"{len(results) - failed} passed, {failed} failed")
     if junit is not None:
@@ -55,6 +60,17 @@ def command(
             refuse(f"cannot write {junit}: {error.strerror}")
     if failed:
         raise typer.Exit(BAD_INPUT if any(result.is_mistake for result in results) else CHECK_FAILED)
+
+
+def _load_all(paths: list[Path]) -> tuple[list[Scenario], list[Result]]:
+    """One file that cannot be read does not keep the others from running."""
+    scenarios, mistakes = [], []
+    for path in find(paths):
+        try:
+            scenarios.append(load(path))
+        except ScenarioError as error:
+            mistakes.append(unreadable(str(path), error))
+    return scenarios, mistakes
 
 
 async def _run_all(

@@ -14,6 +14,7 @@ from emerald_protocol import parse_price
 from emerald_protocol.fix.codec import encode
 from emerald_protocol.fix.dictionary import Message
 from emerald_protocol.fix.times import format_timestamp
+from emerald_protocol.orders import Flag
 
 
 class FixSession:
@@ -38,6 +39,8 @@ class FixSession:
         if isinstance(request, Change):
             order = request.order
             return order in self._names if order.left else fix_requests.can_express(order)
+        if isinstance(request, EnterPair) and Flag.POST_ONLY in request.entered[0].flags:
+            return False  # a cross has no tag for it
         return isinstance(request, EnterOrder | EnterPair) and fix_requests.can_express(request.entered[0])
 
     def send(self, request: Request) -> None:

@@ -25,7 +25,7 @@ ORDER_FLAGS: Final = (
     *TIMES_IN_FORCE,
     *("iso", "post-only", "attributable", "aoa", "aoao", "ixabbo", "no-leg", "equote", "standard"),
 )
-PAIR_FLAGS: Final = ("iso", "last-priority", "attributable", "auto-match", "contras")
+PAIR_FLAGS: Final = ("iso", "last-priority", "attributable", "auto-match", "contras", "post-only", "ixabbo")
 VERBS: Final = ("buy", "sell", "quote", *get_args(CrossType), "purge", "reset")
 REASONS: Final = (*orders.REASONS.values(), "single-side")
 

@@ -9,7 +9,7 @@ from emerald_clients.errors import ControlError, ExchangeError
 from emerald_clients.exchange import Exchange
 from emerald_clients.scenario.judge import Problem, judge
 from emerald_clients.scenario.stage import Stage
-from emerald_clients.scenario.statements import Scenario, Step, Wait
+from emerald_clients.scenario.statements import Scenario, ScenarioError, Step, Wait
 
 _STEP_TIMEOUT_S: Final = 60
 _NOTABLE_LAG_MS: Final = 50
@@ -26,18 +26,22 @@ class Result:
 
     @property
     def passed(self) -> bool:
-        return self.step is None
+        return not self.problems
 
     def report(self) -> str:
         """The step that failed, and each problem at its FILE:LINE."""
-        if self.step is None:
-            return ""
+        if self.step is None:  # it passed, or its file could not be read
+            return "".join(problem.text for problem in self.problems)
         path = self.scenario.path
         lines = [] if self.is_mistake else [f"{path}:{self.step.line}: after: {self.step.action}"]
         for problem in self.problems:
             place = f"{path}:{problem.line}: "
             lines.append(place + problem.text.replace("\n", "\n" + " " * len(place)))
         return "\n".join(lines)
+
+
+def unreadable(path: str, error: ScenarioError) -> Result:
+    return Result(Scenario(path, ()), 0, problems=(Problem(0, str(error)),), is_mistake=True)
 
 
 async def run(scenario: Scenario, exchange: Exchange) -> Result:

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
 from emerald_clients.exchange import Exchange
 from emerald_clients.feeds.handler import Feeds
@@ -15,6 +15,8 @@ from emerald_clients.scenario import statements as s
 from emerald_clients.scenario.audit import FillAudit, LineAudit
 from emerald_clients.scenario.names import Names
 from emerald_clients.scenario.statements import Level, Market
+
+_NO_AUCTION: Final = 0xFFFF_FFFF
 
 
 class Event(NamedTuple):
@@ -69,8 +71,8 @@ class Witness:
         self._rejections.append((label, rejection))
 
     def last_auction(self, instrument: Instrument) -> int:
-        """The event id that a response names. It is 0 if there has been no auction."""
-        return self._last_auctions.get(book_key(instrument), 0)
+        """The event id that a response names. With no auction so far it is not 0, which names the opening."""
+        return self._last_auctions.get(book_key(instrument), _NO_AUCTION)
 
     async def outcome(self) -> Outcome:
         """Wait for all that the exchange has sent, and tell what came since the last call."""

@@ -8,6 +8,7 @@ from msgspec.structs import replace
 
 from emerald_protocol.prices import format_price
 from emerald_server.core.hours import MILLISECOND_NS
+from emerald_server.core.wire import MAX_U32
 from emerald_server.market import commands, events, terms
 from emerald_server.market.commands import Command, NewOrder, PairedOrder
 from emerald_server.market.exchange import Exchange
@@ -140,8 +141,11 @@ class Script:
 
     def enter(self, label: str, order: NewOrder) -> None:
         member, book = self.member(order.mpid, order.origin), (order.is_complex, order.security_id)
+        is_open = self.market.phases().get(self._underlying) is terms.Phase.OPEN
+        if order.time_in_force is TimeInForce.AOC and not order.event_id and not is_open:
+            order = replace(order, time_in_force=TimeInForce.OPENING)  # event 0 names the opening
         life = [] if order.time_in_force is TimeInForce.DAY else [order.time_in_force.value]
-        event_id = self._last_auctions.get(book, 0) if order.time_in_force is TimeInForce.AOC else 0
+        event_id = self._last_auctions.get(book, MAX_U32) if order.time_in_force is TimeInForce.AOC else 0
         order = replace(
             order, **self._own(label, member, order), origin=_ORIGINS[member[:2]], event_id=event_id
         )
