@@ -180,8 +180,12 @@ class Link:
 
     async def open(self) -> None:
         """Log in and replay the session so far. A first login that fails is not tried again."""
-        self._keeper = asyncio.create_task(self._keep(await self._log_in()))
-        await self.reach(0, 0)
+        try:
+            self._keeper = asyncio.create_task(self._keep(await self._log_in()))
+            await self.reach(0, 0)
+        except BaseException:
+            await self.close()
+            raise
 
     def send(self, message: bytes) -> None:
         if self._connection is not None:

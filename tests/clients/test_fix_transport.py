@@ -2,8 +2,16 @@ import asyncio
 
 import pytest
 
-from emerald_clients import Disconnected, Exchange, FixTransport, LoginRefused, Member, Rejected, Strategy
-from emerald_clients.fix.drop_copy import DropCopy
+from emerald_clients import (
+    Disconnected,
+    DropCopy,
+    Exchange,
+    FixTransport,
+    LoginRefused,
+    Member,
+    Rejected,
+    Strategy,
+)
 from emerald_clients.instruments import Leg
 from emerald_protocol import parse_price
 from tests.fix_harness import list_series
@@ -126,6 +134,18 @@ async def test_it_gives_up_when_the_exchange_stays_away(server, exchange, calls)
         await server.stop()
         with pytest.raises(Disconnected, match="lost its FIX connection"):
             await firm.finished(order)
+
+
+async def test_both_drops_stream_a_firms_fills_as_they_come(exchange, calls):
+    copies, clearing = (
+        (await exchange.drop_copy("BD1")).messages(),
+        (await exchange.clearing("BD1")).messages(),
+    )
+    await (await exchange.member("BD1")).buy(calls[0], 3, "3.20")
+    await exchange.settle()
+    await exchange.disconnect()
+    assert [(copy["LastShares"], copy["LastPx"]) async for copy in copies] == [("3", "3.20")]
+    assert [(trade.size, trade.price) async for trade in clearing] == [(3, 32_000)]
 
 
 async def test_each_new_drop_copy_reader_gets_the_whole_day_as_it_now_stands(exchange, calls):

@@ -13,7 +13,9 @@ from emerald_clients import (
     Protection,
     Rejected,
 )
+from tests.harness import until
 from tests.stories import list_spread
+from tests.transcript import market_maker
 
 
 async def test_an_order_is_filled_when_its_auction_ends(exchange, spread):
@@ -45,6 +47,55 @@ async def test_a_float_price_and_an_unknown_option_are_refused(exchange, spread)
         await member.buy(spread[2], 1, 2.1)
     with pytest.raises(TypeError, match="no option 'auctoin'"):
         await member.buy(spread[2], 1, "2.10", auctoin=True)
+
+
+@pytest.mark.parametrize(
+    ("call", "complaint"),
+    [
+        (
+            lambda member, call: member.buy(call, 1, "3.05", kind="eQuote"),
+            "kind must be one of order, equote",
+        ),
+        (lambda member, call: member.buy(call, 1, "3.05", time_in_force="gtd"), "time_in_force .* not 'gtd'"),
+        (lambda member, call: member.buy(call, 1, "3.05", origin="customer"), "origin must be one of"),
+        (lambda member, call: member.order("bid", call, 1, "3.05"), "side must be one of buy, sell"),
+        (lambda member, call: member.quote_sides([(call, "bid", 1, "3.05")]), "side must be one of"),
+        (lambda member, call: member.reset_side(call, "bid"), "side must be one of"),
+        (lambda member, call: member.pair("cprime", "buy", call, 1, "3.05"), "cross_type must be one of"),
+        (lambda member, call: member.pair("qcc", "buy", call, 1, "3.05", contra_origin="x"), "contra_origin"),
+    ],
+)
+async def test_a_misspelt_choice_is_refused_with_the_right_ones(call, complaint, exchange, spread):
+    member = await exchange.member("MM1")
+    with pytest.raises(ValueError, match=complaint):
+        await call(member, spread[0])
+    assert member.open_orders == []
+
+
+async def test_a_strategy_is_not_quoted_as_the_series_with_its_id(exchange, spread):
+    maker = await exchange.member("MM1")
+    with pytest.raises(TypeError, match='kind="quote"'):
+        await asyncio.wait_for(maker.quote(spread[2], (1, "1.90"), (1, "2.10")), 5)
+
+
+async def test_another_members_order_is_not_taken_for_ones_own_with_the_same_id(exchange, spread):
+    first, second = await exchange.member("BD1"), await exchange.member("BD2")
+    own, foreign = await first.buy(spread[0], 1, "3.05"), await second.buy(spread[0], 1, "3.05")
+    for change in (first.cancel, lambda order: first.replace(order, 5, "3.05")):
+        with pytest.raises(ValueError, match="is BD2's, not BD1's"):
+            await change(foreign)
+    assert (own.client_id, own.left) == (foreign.client_id, 1)
+
+
+async def test_a_login_that_is_given_up_during_its_replay_frees_the_username(server, exchange, monkeypatch):
+    monkeypatch.setattr("emerald_clients.sesm_client.Link.reach", lambda *_: asyncio.Event().wait())
+    logging_in = asyncio.create_task(exchange.member("BD1"))
+    await until(lambda: "BD1" in server.engine.sync()["logins"])
+    await exchange.control.sync()
+    logging_in.cancel()
+    await asyncio.wait([logging_in])
+    monkeypatch.undo()
+    assert (await exchange.member("BD1")).listing
 
 
 async def test_a_replace_counts_fills_and_a_cancel_takes_the_rest(exchange, spread):
@@ -108,6 +159,31 @@ async def test_arm_purges_the_quotes_until_they_are_reset(exchange, spread):
     assert (await maker.quote(spread[0], (1, "3.00"), None)).bid.left == 1
 
 
+async def test_arm2_refuses_the_reset_once_arm_has_tripped_often_enough(exchange, spread):
+    maker, taker = await exchange.member("MM1"), await exchange.member("BD1")
+    await maker.set_arm(50)
+    await maker.set_arm2(3, 15_000)
+    for _ in range(3):
+        await maker.reset_protection("XYZ")
+        await maker.quote(spread[0], None, (10, "3.15"))
+        await taker.buy(spread[0], 6, "3.15")
+    with pytest.raises(Rejected, match="ARM2"):
+        await maker.reset_protection("XYZ")
+
+
+async def test_a_side_that_was_used_up_is_refused_until_it_is_reset(start_server):
+    server = await start_server(config=market_maker("risk.single_side = true"))
+    async with Exchange(server.info["control"]) as exchange:
+        maker, taker = await exchange.member("MM1"), await exchange.member("BD1")
+        series = maker.listing[0]
+        await maker.quote(series, None, (10, "3.15"))
+        await taker.buy(series, 10, "3.15")
+        with pytest.raises(Rejected, match="single-side"):
+            await maker.quote(series, None, (10, "3.15"))
+        await maker.reset_side(series, "sell")
+        assert (await maker.quote(series, None, (10, "3.15"))).offer.left == 10
+
+
 async def test_only_gtc_orders_are_still_open_the_next_day(exchange, spread):
     member = await exchange.member("BD1")
     await member.buy(spread[0], 1, "3.05")
@@ -125,6 +201,20 @@ async def test_a_later_login_takes_no_client_id_twice(exchange, spread):
         async with Member("BD1", exchange.info.orders) as member:
             await member.buy(spread[0], 1, "3.05")
     assert (await exchange.control.book(spread[0]))["bid"]["size"] == 2
+
+
+async def test_client_ids_start_from_the_first_id(exchange, spread):
+    async with Member("BD1", exchange.info.orders, first_id=1000) as member:
+        assert (await member.buy(spread[0], 1, "3.05")).client_id == 1000
+
+
+async def test_an_order_that_asks_for_it_is_cancelled_on_disconnect(exchange, spread):
+    member = await exchange.member("BD1")
+    staying = await member.buy(spread[0], 1, "3.05")
+    leaving = await member.buy(spread[0], 2, "3.05", cancel_on_disconnect=True)
+    await exchange.control.inject("cut", member="BD1")
+    await exchange.settle()
+    assert (member.open_orders, leaving.cancellation.reason) == ([staying], "disconnect")
 
 
 async def test_a_plain_mei_login_quotes_but_sends_no_orders(exchange, spread):

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import date
 from functools import partial
-from typing import Final, Literal, Self, TypedDict, Unpack
+from typing import Final, Literal, Self, TypedDict, Unpack, get_args
 
 from emerald_clients.broadcast import Broadcast, Stream
 from emerald_clients.control import Marks
@@ -42,12 +42,22 @@ _FLAGS: Final = {
 }
 
 Level = tuple[int, PriceLike]  # size and price
+OrderKind = Literal["order", "equote", "quote"]  # "quote": a complex Standard quote
+
+_CHOICES: Final[dict[str, tuple[str, ...]]] = {
+    "side": get_args(Side),
+    "kind": get_args(OrderKind),
+    "time_in_force": get_args(TimeInForce),
+    "cross_type": get_args(CrossType),
+    "origin": get_args(Origin),
+    "contra_origin": get_args(Origin),
+}
 
 
 class OrderOptions(TypedDict, total=False):
     time_in_force: TimeInForce  # "day", or "aoc" for a response
     response_to: int  # an auction's event id
-    kind: Literal["order", "equote", "quote"]  # "quote": a complex Standard quote
+    kind: OrderKind
     origin: Origin
     auction: bool  # cAOA
     auction_only: bool  # cAOAO
@@ -69,6 +79,8 @@ class PairOptions(TypedDict, total=False):
     last_priority: bool
     iso: bool
     attributable: bool
+    post_only: bool  # the exchange rejects it (9.2)
+    ixabbo: bool  # the exchange ignores it (6.4)
 
 
 class Member:
@@ -92,6 +104,7 @@ class Member:
             raise ValueError("give the transports of one engine, or engines, but not both")
         self.mpid = mpid.upper()
         self.origin = origin or _BUILT_IN_ORIGINS.get(self.mpid.rstrip("0123456789"), "broker-dealer")
+        _check_choices(origin=self.origin)
         self._desks = [
             Desk(Blotter(self.mpid, self._on_report, first_id), ways)
             for ways in engines or [transports or DEFAULT_ADDRESS]
@@ -162,7 +175,8 @@ class Member:
         **options: Unpack[OrderOptions],
     ) -> Order:
         """An order, eQuote or complex Standard quote. A price of None makes a market order."""
-        _check(side, options, OrderOptions.__annotations__)
+        _check_names(options, OrderOptions.__annotations__)
+        _check_choices(side=side, **options)
         order = Order(
             self.mpid,
             instrument,
@@ -191,7 +205,8 @@ class Member:
         **options: Unpack[PairOptions],
     ) -> Pair:
         """A PRIME, customer cross or QCC, simple or complex. The side is the agency order's."""
-        _check(side, options, PairOptions.__annotations__)
+        _check_names(options, PairOptions.__annotations__)
+        _check_choices(side=side, cross_type=cross_type, **options)
 
         def order(kind: Kind, side: Side, size: int, origin: Origin) -> Order:
             return Order(self.mpid, instrument, side, size, to_price(price), origin, kind)
@@ -208,6 +223,7 @@ class Member:
 
     async def replace(self, order: Order, size: int, price: PriceLike) -> Order:
         """`size` is the new total, fills included. A side of a quote in a series becomes a new `Order`."""
+        self._check_own(order)
         if order.kind == "quote" and isinstance(order.instrument, Series):
             left = max(size - order.filled, 0)
             (side,) = await self.quote_sides([(order.instrument, order.side, left, price if left else 0)])
@@ -219,6 +235,7 @@ class Member:
         return order
 
     async def cancel(self, order: Order) -> None:
+        self._check_own(order)
         if not order.is_series_quote:
             await self._ask(requests.Cancel(order), order.instrument.underlying)
         elif order.left:  # or else it would withdraw a later quote
@@ -251,6 +268,9 @@ class Member:
         ]
         by_desk: dict[Desk, list[Order]] = {}
         for order in orders:
+            _check_choices(side=order.side)
+            if not order.is_series_quote:
+                raise TypeError(f'{order.instrument} is not a series; a strategy is quoted with kind="quote"')
             by_desk.setdefault(self._desk(order.instrument.underlying), []).append(order)
         for own in by_desk.values():
             for at in range(0, len(own), _BULK):
@@ -276,6 +296,7 @@ class Member:
 
     async def reset_side(self, instrument: Instrument, side: Side) -> None:
         """Lift Single Side Protection."""
+        _check_choices(side=side)
         await self._ask(requests.ResetSide(instrument, side), instrument.underlying)
 
     # What comes back
@@ -304,6 +325,11 @@ class Member:
         """Wait for all that had been sent when `Control.sync` gave those marks, one for each engine."""
         for desk, own in zip(self._desks, marks, strict=True):
             await desk.catch_up(own)
+
+    def _check_own(self, order: Order) -> None:
+        """A change names its order by client id, which would pick one of our own."""
+        if order.mpid != self.mpid:
+            raise ValueError(f"that order is {order.mpid}'s, not {self.mpid}'s")
 
     def _desk(self, underlying: str) -> Desk:
         """An underlying that no engine lists goes to the first, to be rejected there."""
@@ -337,9 +363,13 @@ def _flags(options: Mapping[str, object]) -> Flag:
     return Flag(sum(_FLAGS[name].value for name, value in options.items() if value and name in _FLAGS))
 
 
-def _check(side: str, options: Iterable[str], known: Iterable[str]) -> None:
-    if side not in OPPOSITE:
-        raise ValueError(f"the side must be 'buy' or 'sell', not {side!r}")
+def _check_choices(**arguments: object) -> None:
+    for name, value in arguments.items():
+        if name in _CHOICES and value not in _CHOICES[name]:
+            raise ValueError(f"{name} must be one of {', '.join(_CHOICES[name])}, not {value!r}")
+
+
+def _check_names(options: Iterable[str], known: Iterable[str]) -> None:
     for name in options:
         if name not in known:
             raise TypeError(f"there is no option {name!r}; there are {', '.join(known)}")
