@@ -32,6 +32,20 @@ def address(info, port):
     return host, int(number)
 
 
+def own_host(number):
+    """Settings for a server that restarts: on 127.0.0.1, another test's could take its ports meanwhile."""
+    return [f"listen.host=127.0.0.{number}", f"feeds.hosts=127.0.0.{number}"]
+
+
+def same_ports(info):
+    """Settings that bring a server back where it was."""
+    ports = ("orders", "fix", "drop_copy", "clearing", "control")
+    return [
+        *(f"listen.{port}={info[port].removeprefix('http://')}" for port in ports),
+        *(f"feeds.{name}.{key}={at}" for name, feed in info["feeds"].items() for key, at in feed.items()),
+    ]
+
+
 def run_command(*arguments):
     command = [*EMERALD_SIM, *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, timeout=4 * PATIENCE_S)

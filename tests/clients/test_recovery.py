@@ -8,10 +8,8 @@ from emerald_clients import Exchange, Feeds, Sale
 from emerald_protocol import mach
 from emerald_protocol.feeds import FEEDS
 from emerald_server import Server, load_config
-from tests.harness import until
+from tests.harness import own_host, same_ports, until
 from tests.stories import assert_same_books, assert_same_orders, list_spread, trade_at_random
-
-PORTS = ("orders", "fix", "drop_copy", "clearing", "control")
 
 
 class Auditor:
@@ -56,7 +54,7 @@ async def assert_all_is_right(exchange, auditor, instruments, orders):
     )
 
 
-FAULTS = {
+FEED_FAULTS = {
     "drop on A": ("drop", {"line": "a"}),
     "drop on both": ("drop", {"rate": 0.6}),
     "duplicate": ("duplicate", {}),
@@ -64,6 +62,8 @@ FAULTS = {
     "delay": ("delay", {"rate": 0.5, "ms": 30}),
     "silence": ("silence", {}),
     "new session": ("new-session", {}),
+}
+FAULTS = FEED_FAULTS | {
     "cut": ("cut", {}),
     "stall": ("stall", {"for_ms": 100}),
     "delayed reports": ("delay-reports", {"ms": 3}),
@@ -77,7 +77,7 @@ async def test_the_clients_come_through_a_fault_with_the_right_state(name, excha
     (kind, terms), random, auditor = FAULTS[name], Random(name), Auditor(exchange.info)
     await exchange.attach(auditor.feeds)
     orders = await trade_at_random(exchange, spread, random, 10)
-    on_feeds = list(FAULTS).index(name) < list(FAULTS).index("cut")
+    on_feeds = name in FEED_FAULTS
     for aim in [{"feed": feed} for feed in FEEDS] if on_feeds else [{"member": "BD1"}, {"member": "PC1"}]:
         await exchange.control.inject(kind, **aim, **terms)
     orders += await trade_at_random(exchange, spread, random, 25)
@@ -145,18 +145,13 @@ async def test_a_late_joiner_gets_the_books_by_refresh(options, exchange, spread
 
 
 async def test_the_clients_carry_on_through_a_restart(start_server, tmp_path):
-    first = await start_server(data=tmp_path)
-    info = first.info
-    same_ports = [f"listen.{name}={info[name].removeprefix('http://')}" for name in PORTS if name in info]
-    for name, feed in info["feeds"].items():
-        same_ports += [f"feeds.{name}.{key}={address}" for key, address in feed.items()]
-    async with Exchange(info["control"]) as exchange:
+    first = await start_server(*own_host(3), data=tmp_path)
+    again = load_config(None, ["feeds.mode=unicast", *own_host(3), *same_ports(first.info)])
+    async with Exchange(first.info["control"]) as exchange:
         spread, auditor, random = await list_spread(exchange), Auditor(exchange.info), Random(3)
         await exchange.attach(auditor.feeds)
         orders = await trade_at_random(exchange, spread, random, 15)
         await first.stop()
-        async with Server(
-            load_config(None, ["feeds.mode=unicast", *same_ports]), clock="manual", data=tmp_path
-        ):
+        async with Server(again, clock="manual", data=tmp_path):
             orders += await trade_at_random(exchange, spread, random, 15)
             await assert_all_is_right(exchange, auditor, spread, orders)

@@ -11,7 +11,7 @@ import pytest
 from emerald_clients import Exchange
 from emerald_clients.cli import serve
 from tests.end_to_end.workload import LISTING, MEMBERS, Trader, Truth, join
-from tests.harness import until
+from tests.harness import own_host, same_ports, until
 
 
 class Victim:
@@ -20,7 +20,7 @@ class Victim:
     def __init__(self, folder):
         self.data, self._ready = folder / "data", folder / "ready.json"
         (folder / "series.csv").write_text(LISTING)
-        self._settings = [f"series={folder / 'series.csv'}", "journal.checkpoint_bytes=30000"]
+        self._settings = [f"series={folder / 'series.csv'}", "journal.checkpoint_bytes=30000", *own_host(2)]
         self._ports = []  # those of the first start
         self._context = multiprocessing.get_context("forkserver")
         self._context.set_forkserver_preload(["pytest", "emerald_server", serve.__name__])
@@ -33,10 +33,7 @@ class Victim:
         self._process.start()
         await until(lambda: self._ready.exists() or not self._process.is_alive())
         info = json.loads(self._ready.read_text())
-        listen = ("orders", "fix", "drop_copy", "clearing", "control")
-        self._ports = [f"listen.{port}={info[port].removeprefix('http://')}" for port in listen]
-        for feed, addresses in info["feeds"].items():
-            self._ports += [f"feeds.{feed}.{name}={address}" for name, address in addresses.items()]
+        self._ports = same_ports(info)
         return info
 
     def kill(self):
