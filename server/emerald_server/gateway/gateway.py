@@ -63,6 +63,7 @@ class Gateway(Adapter):
         }
 
     def start_session(self, reset: bool) -> None:
+        self.sessions.connected.clear()
         self.sessions.attach()
         self.window.start_session()
         if reset:

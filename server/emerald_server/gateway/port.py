@@ -55,7 +55,8 @@ class OrderConnection(SesmConnection):
     def logged_in(self, login: Login) -> None:
         self.engine.submit(Gateway.name, "connect", login.id, [self.interface.version.encode()])
         self.engine.flush()
-        self._connected[login.name] = self
+        if not self.ended:  # by a new day, which the adapter began in place of this input
+            self._connected[login.name] = self
 
     def dismiss(self, text: str) -> None:
         self._ending = "dismiss"
@@ -83,7 +84,7 @@ class OrderConnection(SesmConnection):
         allowed = self.engine.rates.admit(login.member, len(messages))
         if allowed:
             self.engine.submit(Gateway.name, "requests", login.id, messages[:allowed])
-        if allowed < len(messages):
+        if allowed < len(messages) and not self.ended:
             self.engine.submit(Gateway.name, "excess", login.id, messages[allowed:])
 
     def adapt(self, messages: list[bytes]) -> list[bytes]:
