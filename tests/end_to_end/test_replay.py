@@ -15,6 +15,7 @@ from emerald_clients.cli import replay as replay_command
 from emerald_clients.scenario import parser, runner
 from emerald_protocol import orders
 from emerald_server.feeds import feeds
+from tests import compiled
 from tests import fix_harness as fix
 from tests.end_to_end.workload import LISTING, MEMBERS, Trader, join
 from tests.harness import Control, until
@@ -98,6 +99,7 @@ async def test_a_fix_order_is_picked_by_the_names_that_its_firm_gave_it(start_se
     assert kinds(tmp_path, "--order", "BD1:A:1") == []
 
 
+@compiled.patches(feeds)
 async def test_a_release_that_answers_otherwise_fails_the_check(data, monkeypatch):
     monkeypatch.setattr(feeds, "ORIGIN_CODES", dict.fromkeys(feeds.ORIGIN_CODES, b"9"))
     done = replay(data, "--quiet")

@@ -14,6 +14,7 @@ from emerald_server.journal.checkpoints import Checkpoints
 from emerald_server.journal.records import CHECKPOINT, JOURNAL, MESSAGES
 from emerald_server.journal.rerun import Rerun
 from emerald_server.market.events import Trade
+from tests import compiled
 from tests.harness import Control, until
 from tests.server.requests import auction_order, enter, open_legs, order
 
@@ -214,6 +215,7 @@ async def test_another_share_of_the_underlyings_is_refused(stopped, start_server
     await assert_refused(start_server, stopped, r"another \[engine\]", "engine.count=2")
 
 
+@compiled.patches(feeds_module)
 async def test_a_corrected_release_never_rewrites_what_was_told(
     busy, killed, start_server, connect, monkeypatch
 ):

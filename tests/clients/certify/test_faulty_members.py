@@ -1,5 +1,6 @@
 """Each member has one fault. It must fail the tests that this touches, for that reason, and no other."""
 
+import inspect
 import re
 from decimal import Decimal
 
@@ -9,6 +10,7 @@ from msgspec.structs import replace
 from emerald_clients.certify import recovery
 from emerald_clients.certify.reference import ReferenceMember
 from emerald_protocol.fix.session import Session
+from tests import compiled
 from tests.certifying import certify, not_passed
 
 
@@ -271,9 +273,10 @@ CASES = {
     "no resend request for a drop copy": ("drop-copy", "fix", NeverAsksForResend, NO_RESEND),
     "no replay of the clearing drop": ("drop-copy", "binary", NeverReplays, NO_REPLAY),
 }
+MARKS = {NeverAsksForResend: compiled.patches(inspect.getmodule(Session))}
 
 
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("case", [pytest.param(name, marks=MARKS.get(CASES[name][2], ())) for name in CASES])
 async def test_a_faulty_member_fails_just_the_tests_that_it_should(server, monkeypatch, case):
     profile, via, member, causes = CASES[case]
     monkeypatch.setattr(recovery, "_GRACE_S", 0)

@@ -13,6 +13,7 @@ from emerald_server.market import terms as t
 from emerald_server.market.exchange import Exchange
 from emerald_server.market.instruments import STOCK, Leg, Series
 from emerald_server.market.terms import BUY, SELL, CrossType, Kind, Origin, Reason, Refusal, TimeInForce
+from tests import compiled
 
 CALLS = tuple(Series("XYZ", date(2030, 3, 15), "C", strike) for strike in (500_000, 550_000, 600_000))
 SPREAD = (Leg(1, BUY, 1), Leg(2, SELL, 1))
@@ -186,7 +187,7 @@ def test_a_paired_order_cannot_be_withdrawn(market):
     assert market.handle(c.Disconnect(1), 0) == []
 
 
-@pytest.mark.skipif(not settling.__file__.endswith(".py"), reason="compiled code cannot be patched")
+@compiled.patches(settling)
 def test_a_change_in_a_series_looks_only_at_its_strategies_that_hold_orders(market, monkeypatch):
     market.handle(quote(3, 2000, 3000), 0)
     market.handle(define(Leg(1, BUY, 1), Leg(3, SELL, 1)), 0)
