@@ -44,3 +44,8 @@ async def enter(peer, *messages):
     peer.send(*messages)
     while (await peer.expect(orders.OrderAccepted)).client_message_id != messages[-1].client_message_id:
         pass
+
+
+async def reason_of(peer):
+    """Of its next rejection."""
+    return orders.REASONS[(await peer.expect(orders.RequestRejected)).reason]

@@ -14,8 +14,8 @@ from emerald_protocol import mei, orders, sesm
 from emerald_server.control import listener
 from tests.fix_harness import write as fix_message
 from tests.harness import Control, Peer, ServerProcess, address, run_command, until
-from tests.server.requests import cancel, enter, order, spread
-from tests.server.test_sessions import pass_time, reason_of
+from tests.server.heartbeat_clock import pass_time
+from tests.server.requests import cancel, enter, order, reason_of, spread
 
 LIMITS = {
     "connections": 40,

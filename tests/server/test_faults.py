@@ -8,9 +8,9 @@ import pytest
 from emerald_protocol import mach, orders, sesm
 from emerald_protocol.feeds import FEEDS
 from emerald_server.engine.port import Tap
-from tests.harness import Control, until
+from tests.harness import PATIENCE_S, Control, until
+from tests.server.heartbeat_clock import pass_time, stop_time
 from tests.server.requests import cancel, enter, open_legs, order
-from tests.server.test_sessions import pass_time
 
 
 class Lines(Tap):
@@ -92,6 +92,7 @@ async def test_a_seed_picks_the_same_datagrams_again_and_other_ones_on_each_line
 
 
 async def test_a_silence_stops_heartbeats_and_a_drop_does_not(server, control, lines):
+    stop_time(server)
     await control.post("/v1/faults", {"kind": "silence", "feed": "tom"})
     await control.post("/v1/faults", {"kind": "drop", "feed": "ais"})
     lines.packets.clear()
@@ -147,6 +148,7 @@ async def test_a_cut_gives_no_goodbye_and_spares_other_members_and_ports(server,
 
 
 async def test_a_stalled_connection_carries_nothing_either_way_until_it_is_lifted(server, control, connect):
+    stop_time(server)
     victim, other = await connect(server, "BD1"), await connect(server, "BD2")
     await enter(victim, order("BD1", 1))
     await control.post("/v1/faults", {"kind": "stall", "member": "BD1"})
@@ -172,16 +174,19 @@ async def test_delayed_reports_come_late_and_in_order_on_later_connections_too(s
 
 
 async def test_split_writes_arrive_in_pieces_that_make_the_whole(server, control, connect):
+    stop_time(server)
     peer = await connect(server, "BD1")
     await control.post("/v1/faults", {"kind": "split", "member": "BD1", "most_bytes": 3})
     peer.send(order("BD1", 1))
     pieces = []
     while sum(map(len, pieces)) < 37:
-        pieces.append(await peer.reader.read(100))
+        pieces.append(await asyncio.wait_for(peer.reader.read(100), PATIENCE_S))
+        assert pieces[-1], "the connection ended"
     assert len(pieces[0]) <= 3 and orders.OrderAccepted.decode(b"".join(pieces)[11:37]).client_message_id == 1
 
 
 async def test_withheld_heartbeats_leave_a_connection_silent(server, control, connect):
+    stop_time(server)
     victim, other = await connect(server, "BD1"), await connect(server, "BD2")
     await control.post("/v1/faults", {"kind": "withhold-heartbeats", "member": "BD1"})
     pass_time(server, 1)

@@ -11,19 +11,8 @@ from emerald_server.core.streams import CHUNK_MESSAGES
 from emerald_server.engine import timer
 from emerald_server.market.events import AuctionEnded, AuctionStarted
 from tests.harness import until
-from tests.server.requests import auction_order, cancel, enter, open_legs, order
-
-SECOND_NS = 1_000_000_000
-
-
-def pass_time(server, seconds):
-    """Heartbeats and time-outs run on this clock."""
-    clock = server.engine.monotonic_ns
-    server.engine.monotonic_ns = lambda: clock() + int(seconds * SECOND_NS)
-
-
-async def reason_of(peer):
-    return orders.REASONS[(await peer.expect(orders.RequestRejected)).reason]
+from tests.server.heartbeat_clock import pass_time, stop_time
+from tests.server.requests import auction_order, cancel, enter, open_legs, order, reason_of
 
 
 async def test_a_login_from_1_replays_the_listing_and_then_says_synchronised(server, connect):
@@ -77,6 +66,7 @@ async def test_a_wrong_login_gets_its_status_and_disturbs_nobody(server, connect
 
 
 async def test_an_idle_second_brings_a_heartbeat_and_three_silent_ones_a_goodbye(server, connect):
+    stop_time(server)
     peer = await connect(server, "BD1")
     peer.fall_silent()
     pass_time(server, 1)
@@ -125,6 +115,7 @@ async def test_a_malformed_packet_gets_a_goodbye_after_the_answers_before_it(ser
 
 
 async def test_requests_cut_at_every_byte_are_all_answered(server, connect):
+    stop_time(server)
     peer = await connect(server, "BD1")
     peer.fall_silent()
     for byte in b"".join(sesm.frame_unsequenced(order("BD1", n).encode()) for n in (1, 2)):

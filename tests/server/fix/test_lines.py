@@ -138,9 +138,10 @@ async def test_a_long_resend_to_a_slow_reader_holds_nobody_up_and_keeps_its_orde
     other.request("D", single("x", "54=2"))
     await other.expect("150=0", "150=2")
     assert connection.is_behind
-    received = b""
+    received = bytearray()
     while b"\x01150=2\x01" not in received[-70_000:]:
-        received += await firm.reader.read(1 << 16)
+        received += (data := await firm.reader.read(1 << 16))
+        assert data, "the connection ended"
     assert received.count(b"\x0143=Y\x01") == 20 * 3001
 
 
