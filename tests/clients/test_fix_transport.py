@@ -45,6 +45,9 @@ async def test_orders_go_by_fix_and_what_it_cannot_express_by_the_binary_connect
     assert (await firm.finished(await firm.buy(calls[0], 5, "3.20", time_in_force="fok"))).filled == 5
     with pytest.raises(Rejected, match="bad-order"):
         await firm.buy(spread, 5, "1.50", post_only=True)
+    await firm.cancel(await firm.buy(calls[0], 5, "2.00", post_only=True, time_in_force="gtc"))
+    await firm.pair("prime", "buy", calls[1], 50, "1.60", auto_match_limit="1.60")
+    await exchange.control.advance(200)
     assert await sent_by_fix(exchange, "BD1") == before
     order = await firm.buy(spread, 5, "1.50")
     assert await sent_by_fix(exchange, "BD1") == before + 1

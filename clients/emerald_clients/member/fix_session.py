@@ -41,6 +41,8 @@ class FixSession:
             return order in self._names if order.left else fix_requests.can_express(order)
         if isinstance(request, EnterPair) and Flag.POST_ONLY in request.entered[0].flags:
             return False  # a cross has no tag for it
+        if isinstance(request, EnterPair) and request.auto_match_limit == request.entered[0].price:
+            return False  # tag 9044 must be better than the start price
         return isinstance(request, EnterOrder | EnterPair) and fix_requests.can_express(request.entered[0])
 
     def send(self, request: Request) -> None:

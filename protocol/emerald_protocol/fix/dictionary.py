@@ -145,8 +145,8 @@ def _read_block(
         if in_group and (tag in declaration.scope.tags if use is None else repeated and use is scope.uses[0]):
             break
         at += 1
-        if tag in _DATA_TAGS:
-            _join_data(pairs, at, _DATA_TAGS[tag], value)
+        if tag in _DATA_TAGS and message.fault is None:  # so a long search fails only once
+            _join_data(message, pairs, at, tag, value)
         if use is None:
             _judge_stranger(message, declaration, tag, value)
             continue
@@ -198,8 +198,9 @@ def _read_group(
     return at
 
 
-def _join_data(pairs: list[str], at: int, data_tag: str, length: str) -> None:
+def _join_data(message: Message, pairs: list[str], at: int, tag: str, length: str) -> None:
     """Put together a data field that was split at the delimiters inside it."""
+    data_tag = _DATA_TAGS[tag]
     if at < len(pairs) and pairs[at].startswith(f"{data_tag}=") and _is_number(length):
         missing, end = len(data_tag) + 1 + int(length) - len(pairs[at]), at + 1
         while missing > 0 and end < len(pairs):
@@ -207,6 +208,8 @@ def _join_data(pairs: list[str], at: int, data_tag: str, length: str) -> None:
             end += 1
         if missing == 0:
             pairs[at:end] = [SOH.join(pairs[at:end])]
+        else:
+            message.blame(fields.BAD_VALUE, int(tag), f"tag {tag} is not the length of tag {data_tag}")
 
 
 def _judge_stranger(message: Message, declaration: Declaration, text: str, value: str) -> None:

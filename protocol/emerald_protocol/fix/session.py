@@ -20,6 +20,7 @@ TOO_LOW: Final = "MsgSeqNum too low, expecting {} but received {}"  # the standa
 
 _SESSION_TYPES: Final = frozenset(declaration.type for declaration in SESSION_MESSAGES)
 _MAX_INTERVAL_S: Final = 86_400
+_USUAL_SIZE: Final = 256  # of a body, at most
 
 
 class State(Enum):
@@ -90,6 +91,7 @@ class Session:
         self._asked_reset = False
         self._is_testing = False  # a TestRequest is out
         self._good_time = ""  # a SendingTime that has passed at this wall time
+        self._turn = 0  # how many more messages `work` may take
         self._waiting: dict[int, str] = {}  # bodies behind a gap; empty for one that was acted on at once
         self._waiting_bytes = 0
         self._max_gap_bytes = max_gap_bytes
@@ -136,9 +138,10 @@ class Session:
             self._framer.feed(data)
 
     def work(self, now_ns: int, wall_ns: int, most: int = 1 << 30) -> bool:
-        """Act on up to `most` of the messages fed. True if there may be more."""
-        self._now_ns, self._good_time = now_ns, ""
-        for _ in range(most):
+        """Act on up to `most` messages fed, a long one counting as several. True if there may be more."""
+        self._now_ns, self._good_time, self._turn = now_ns, "", most
+        while self._turn > 0:
+            self._turn -= 1
             if self.state is State.CLOSED:
                 return False
             if self._waiting and self._take_waiting():
@@ -183,6 +186,7 @@ class Session:
     # Each message, as it arrives
 
     def _parse(self, body: str) -> Message:
+        self._turn -= len(body) // _USUAL_SIZE
         return parse(body, self._inbound.get(body[3 : body.index(SOH)], UNSUPPORTED))
 
     def _receive(self, message: Message, wall_ns: int) -> None:

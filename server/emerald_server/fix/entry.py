@@ -134,7 +134,12 @@ class Entry:
         if cross_type is not CrossType.PRIME:
             flags &= ~LAST_PRIORITY  # it is read only in a PRIME
         if is_complex:
-            all_legs = [self._legs(message, part, contra=at > 0) for at, part in enumerate(parts)]
+            all_legs = [self._legs(message, parts[0])]
+            by_capacity: dict[str | None, Legs] = {}  # in which alone the allocations' legs differ
+            for part in parts[1:]:
+                if (capacity := part.get("OrderCapacity")) not in by_capacity:
+                    by_capacity[capacity] = self._legs(message, part, contra=True)
+                all_legs.append(by_capacity[capacity])
             underlying = all_legs[0].underlying
             orders = [
                 _order(login, mpid, part, reports.strategy_subject(underlying, "2" if at else "1"))

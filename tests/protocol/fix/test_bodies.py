@@ -3,7 +3,7 @@
 import pytest
 
 from tests.fix_harness import cross, multileg, single
-from tests.protocol.fix.ends import order, write
+from tests.protocol.fix.ends import WALL_NS, order, write
 
 
 @pytest.mark.parametrize(
@@ -27,6 +27,7 @@ from tests.protocol.fix.ends import order, write
         ("AB", multileg("a").replace("|564=O|600=XYZ", "|564=O"), 2, 608),
         ("s", cross("a").replace("|204=0", "|204=0|204=0"), 2, 204),
         ("AB", multileg("a", "54=2"), 2, 54),
+        ("D", single("a") + "|354=99|355=a", 5, 354),
         ("1", "", 1, 112),
     ],
 )
@@ -46,3 +47,9 @@ def test_15_fields_may_come_in_any_order_and_other_standard_ones_are_ignored(end
 def test_a_data_field_may_hold_the_delimiter(end):
     end.hear(write("D", 2, single("a") + "|354=6|355=a|38=5")).says()
     assert end.delivered == ["a"]
+
+
+def test_a_long_message_takes_as_much_of_a_turn_as_several_short_ones(end):
+    end.session.feed(write("D", 2, single("a") + "|21=1" * 1000) + order(3, "b") + order(4, "c"))
+    assert end.session.work(0, WALL_NS, most=10) and end.delivered == ["a"]
+    assert not end.session.work(0, WALL_NS, most=10) and end.delivered == ["a", "b", "c"]

@@ -4,6 +4,7 @@ import pytest
 
 from tests.fix_harness import (
     STOCK_LEGS,
+    TRANSACT_TIME,
     allocation,
     check,
     cross,
@@ -157,6 +158,16 @@ async def test_a_rejection_says_when_its_prices_have_the_other_sign(firm, maker)
     legs = [option_leg(50, 2, "l"), option_leg(55, 1, "h")]
     text = check(await firm.ask("AB", multileg("b", "44=-1.505", legs)), "150=8")[58]
     assert "price 1.5050" in text and "the opposite of this order's" in text
+
+
+async def test_each_contra_allocation_trades_the_stock_in_its_own_capacity(firm, maker, control):
+    await control.post("/v1/stocks", [{"underlying": "XYZ", "bid": "49.90", "offer": "50.10"}])
+    contras = "|".join(allocation(500, 1, f"528={capacity}") for capacity in "PR")
+    sides = f"73=2|11=a|78=1|{allocation(1000, 0, '528=A')}|11=c|78=2|{contras}"
+    own = f"548=a|549=6|38=1000|40=2|44=-46.90|{TRANSACT_TIME}"
+    firm.request("As", "|".join([own, sides, "555=2", *STOCK_LEGS]))
+    shares = {(report[54], report[528]) for report in await firm.drain() if 461 in report}
+    assert shares == {("5", "A"), ("1", "P"), ("1", "R")}
 
 
 async def test_a_legs_strike_is_blamed_by_its_own_tag(firm):
