@@ -6,22 +6,29 @@ never compiled, because the compiled modules would hide every later edit.
 
 import os
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from setuptools import Distribution, Extension, setup
 from setuptools.command.build_ext import build_ext
 
+CORES = min(os.cpu_count() or 1, 8)
+SLOTS = Path("server/slots.h").resolve()
 ROOTS = ("protocol", "server", "clients")
 COMPILED = {
     "protocol/emerald_protocol": "framing sesm_session",
     "protocol/emerald_protocol/fix": "codec dictionary line session times",
     "server/emerald_server/market": "*",
     "server/emerald_server/core": "adapter core streams tickets wire",
-    "server/emerald_server/gateway": "gateway sessions order_requests order_reports mei_requests mei_reports",
-    "server/emerald_server/feeds": "feeds channel tops",
-    "server/emerald_server/clearing": "register drop",
+    "server/emerald_server": "metrics",
+    # A compiled class can have no interpreted subclass, so every kind of connection is here.
+    "server/emerald_server/engine": "connection engine rates sesm_connection",
+    "server/emerald_server/gateway": "gateway port sessions order_requests order_reports mei_requests "
+    "mei_reports",
+    "server/emerald_server/feeds": "feeds channel datagrams port tops",
+    "server/emerald_server/clearing": "register drop port",
     "server/emerald_server/fix": "changes copies desk drop_copy entry gateway instruments lines names orders "
-    "reports requests terms",
+    "port reports requests terms",
 }
 
 
@@ -67,7 +74,38 @@ def extensions() -> list[Extension]:
         "--follow-imports=silent",
         "--cache-dir=build/mypy",
     ]
-    return mypycify([*options, *hot_modules()], opt_level="1", debug_level="0", group_name="emerald_compiled")
+    library, *shims = mypycify(
+        [*options, *hot_modules()],
+        opt_level="1",
+        debug_level="0",
+        multi_file=True,
+        group_name="emerald_compiled",
+    )
+    library.sources = one_file_a_core(library.sources)
+    library.depends.append(str(SLOTS))
+    return [library, *shims]
 
 
-setup(ext_modules=extensions())
+def one_file_a_core(sources: list[str]) -> list[str]:
+    """Join the modules' C files. Apart, each would spend longer on the headers than on its own code."""
+    paths = sorted(map(Path, sources), key=lambda path: path.stat().st_size)
+    units = [Path(f"build/unit_{core}.c") for core in range(CORES)]
+    for core, unit in enumerate(units):
+        unit.write_text("".join(f'#include "{path.resolve()}"\n' for path in [SLOTS, *paths[core::CORES]]))
+    return [str(unit) for unit in units]
+
+
+class ParallelBuild(build_ext):
+    """setuptools can build several extensions at once, but not the files of one."""
+
+    def build_extensions(self) -> None:
+        compile_files = self.compiler.compile
+        with ThreadPoolExecutor(CORES) as pool:
+            self.compiler.compile = lambda sources, **options: list(
+                pool.map(lambda source: compile_files([source], **options)[0], sources)
+            )
+            self.parallel = CORES
+            super().build_extensions()
+
+
+setup(ext_modules=extensions(), cmdclass={"build_ext": ParallelBuild})
