@@ -8,6 +8,7 @@ from collections import Counter
 from typing import Final
 
 from emerald_server.core.core import Core, Input
+from emerald_server.core.notices import DayStarted
 from emerald_server.market.events import AuctionEnded, AuctionStarted, Rejected
 
 BOUNDS_NS: Final = tuple(step * 10**power for power in range(3, 9) for step in (10, 25, 50))
@@ -36,8 +37,8 @@ class Meter:
         self.rejections: Counter[str] = Counter()
         self.auctions: Counter[str] = Counter()
         self._core = core
-        self._exchange = core.exchange
         self._deadlines: dict[int, int] = {}  # of the running auctions
+        core.watch(DayStarted, self._day_started)
         core.watch(Rejected, self._rejected)
         core.watch(AuctionStarted, self._auction_started)
         core.watch(AuctionEnded, self._auction_ended)
@@ -49,12 +50,13 @@ class Meter:
                 interface, others = _INTERFACES[adapter]
                 self.requests[interface].add(duration_ns, len(messages) - others)
 
+    def _day_started(self, _: DayStarted) -> None:
+        self._deadlines.clear()  # a reset drops the auctions that ran
+
     def _rejected(self, event: Rejected) -> None:
         self.rejections[event.reason.value] += 1
 
     def _auction_started(self, event: AuctionStarted) -> None:
-        if self._exchange is not self._core.exchange:  # a reset dropped the auctions that ran
-            self._exchange, self._deadlines = self._core.exchange, {}
         self._deadlines[event.event_id] = event.deadline_ns
         self.auctions[event.type.value] += 1
 

@@ -146,6 +146,11 @@ class Engine:
             self._timer_ns = deadline_ns
             self.set_timer(deadline_ns)
 
+    def flush_if_due(self) -> None:
+        """Call it between the slices of a long read: an auction's end does not wait for the rest."""
+        if self.core.now_ns >= self._timer_ns:
+            self.flush()
+
     def fail(self, error: ServerError) -> ServerError:
         """Take no more input. The journal still holds all that members were told, and no more."""
         if self.failure is None:

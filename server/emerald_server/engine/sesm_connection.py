@@ -6,6 +6,7 @@ from itertools import chain
 from typing import Final
 
 from emerald_protocol import sesm
+from emerald_protocol.framing import frame_sequenced
 from emerald_protocol.layout import DecodeError, Interface, Message
 from emerald_protocol.sesm_session import LOGIN_TIMEOUT_NS, Fault, Role, Run, Session, State
 from emerald_server.config.members import Login
@@ -16,6 +17,7 @@ from emerald_server.logs import log
 from emerald_server.market.terms import NEVER
 
 _TURN_BYTES: Final = 16 << 10  # of input in one turn of the loop, so that a flood does not hold up others
+_SLICE_BYTES: Final = 1536  # of requests under one time stamp; an auction can end only between two slices
 
 
 class SesmConnection(Connection):
@@ -30,7 +32,8 @@ class SesmConnection(Connection):
     def __init__(self, engine: Engine, port: str, login_timeout_ns: int = LOGIN_TIMEOUT_NS) -> None:
         super().__init__(engine, port)
         max_packet = engine.config.limits.packet_bytes
-        self._session = Session(Role.SERVER, engine.monotonic_ns(), login_timeout_ns, max_packet, _TURN_BYTES)
+        now_ns = engine.monotonic_ns()
+        self._session = Session(Role.SERVER, now_ns, login_timeout_ns, max_packet, _SLICE_BYTES)
         self._backlog = b""
         self._is_paused = False
         self._next = 0  # the sequence to send next
@@ -100,9 +103,10 @@ class SesmConnection(Connection):
             self.transport.resume_reading()
 
     def _handle(self, packet: Message) -> None:
-        if isinstance(packet, Run):
+        if type(packet) is Run:
             assert self.login is not None  # the session lets nothing but a login come first
             self.requests(self.login, packet.messages)
+            self.engine.flush_if_due()
             return
         self.engine.flush()
         if isinstance(packet, sesm.Login):
@@ -206,7 +210,7 @@ class SesmConnection(Connection):
 
     def _frame(self, first: int, messages: list[bytes], asides: list[Aside]) -> bytes:
         self._session.sent_ns = self.engine.monotonic_ns()
-        packets = sesm.frame_sequenced(first, self.adapt(messages))
+        packets = frame_sequenced(first, self.adapt(messages))
         for placed, (after, message) in enumerate(asides):
             packets.insert(after + 1 - first + placed, sesm.frame_unsequenced(message))
         return b"".join(packets)

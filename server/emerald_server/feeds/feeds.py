@@ -164,9 +164,9 @@ class Feeds(Adapter):
                 self._tom.send(_SALE.pack(b"T", *named, trade.trade_id, version - 1, *terms))
 
     def _strategy_trade(self, event: events.StrategyTrade) -> None:
-        terms = event.price, event.size, b"L" if event.legged else b"S"
+        nanos, how = self._core.nanos, b"L" if event.legged else b"S"
         self._ctom.send(
-            _STRATEGY_SALE.pack(b"t", self._core.nanos, event.strategy_id, event.trade_id, *terms)
+            _STRATEGY_SALE.pack(b"t", nanos, event.strategy_id, event.trade_id, event.price, event.size, how)
         )
 
     # AIS
@@ -192,28 +192,24 @@ class Feeds(Adapter):
     # MOR
 
     def _order_posted(self, event: events.OrderPosted) -> None:
-        ticket = event.ticket
-        origin = ORIGIN_CODES[ticket.origin]
-        mpid = wire_mpid(ticket.mpid) if ticket.flags & ATTRIBUTABLE else _NO_MPID
-        shared = (
-            self._core.nanos,
-            b"O",
-            ticket.security_id,
-            event.order_id,
-            b"B" if ticket.side == BUY else b"S",
-            b"M" if ticket.price is None else b"L",
-            event.price,
-            ticket.size,
-            event.size_left,
-            TIME_IN_FORCE_CODES[ticket.time_in_force],
-            origin,
-        )
+        # Spelled out twice, because compiled code pays for each `*` with a list and a tuple.
+        ticket, nanos, order_id, price = event.ticket, self._core.nanos, event.order_id, event.price
+        security_id, flags, size, left = ticket.security_id, ticket.flags, ticket.size, event.size_left
+        side, kind = b"B" if ticket.side == BUY else b"S", b"M" if ticket.price is None else b"L"
+        origin, tif = ORIGIN_CODES[ticket.origin], TIME_IN_FORCE_CODES[ticket.time_in_force]
+        mpid = wire_mpid(ticket.mpid) if flags & ATTRIBUTABLE else _NO_MPID
         if ticket.is_complex:
-            self._mor.send(_COMPLEX_ORDER.pack(b"R", *shared, mpid))
+            message = _COMPLEX_ORDER.pack(
+                b"R", nanos, b"O", security_id, order_id, side, kind, price, size, left, tif, origin, mpid
+            )
         else:
-            open_close = b" " if origin in b"45" else b"O" if ticket.opens_position else b"C"
-            routing = b"P" if ticket.flags & POST_ONLY else b"D"  # nothing is routed (2.3)
-            self._mor.send(_SIMPLE_ORDER.pack(b"F", *shared, open_close, routing, mpid, 0))
+            opens = b" " if origin == b"4" or origin == b"5" else b"O" if ticket.opens_position else b"C"
+            routing = b"P" if flags & POST_ONLY else b"D"  # nothing is routed (2.3)
+            message = _SIMPLE_ORDER.pack(
+                b"F", nanos, b"O", security_id, order_id, side, kind, price, size, left, tif, origin,
+                opens, routing, mpid, 0,
+            )  # fmt: skip
+        self._mor.send(message)
 
     def _order_closed(self, event: events.OrderClosed) -> None:
         self._mor.send(

@@ -7,6 +7,7 @@ from typing import Any
 
 from emerald_protocol import mach, sesm
 from emerald_protocol.feeds import FEEDS
+from emerald_protocol.framing import bundle, frame_application
 from emerald_protocol.layout import DecodeError
 from emerald_protocol.sesm_session import RECOVERY_LOGIN_TIMEOUT_NS
 from emerald_server.config.members import Login
@@ -77,7 +78,7 @@ class Publisher:
         self._send([mach.Packet(self._stream.released, packet_type, self._session).encode()], False)
 
     def _publish(self, first: int, messages: list[bytes], _: list[Aside]) -> None:
-        self._send(mach.bundle(mach.frame(first, self._session, messages)), True)
+        self._send(bundle(frame_application(first, self._session, messages)), True)
 
     def _send(self, datagrams: list[bytes], has_messages: bool) -> None:
         engine = self._engine

@@ -98,6 +98,7 @@ class Checkpoints:
         status = errno.EINVAL
         try:
             gc.disable()
+            os.nice(10)  # where cores are few, matching goes first
             signal.set_wakeup_fd(-1)
             for number in (signal.SIGINT, signal.SIGTERM):
                 signal.signal(number, signal.SIG_DFL)
