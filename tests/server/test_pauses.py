@@ -57,13 +57,12 @@ async def test_a_reset_is_followed_by_a_full_collection_only_if_the_books_were_l
 
 async def test_the_collector_frees_old_cycles_and_gives_python_its_thresholds_back(server, monkeypatch):
     monkeypatch.setattr(collector, "WHEN_QUIET", 0)
-    before, running = gc.get_threshold(), asyncio.create_task(Collector(server.engine.core).run())
-    await until(lambda: gc.get_threshold() != before)
-    cycle = asyncio.Event()
-    cycle.itself, alive = cycle, weakref.ref(cycle)
-    gc.collect()  # which makes it old
-    del cycle
-    await until(lambda: alive() is None)
-    running.cancel()
-    await asyncio.wait([running])
+    before = gc.get_threshold()
+    async with Collector(server.engine.core):
+        assert gc.get_threshold() != before
+        cycle = asyncio.Event()
+        cycle.itself, alive = cycle, weakref.ref(cycle)
+        gc.collect()  # which makes it old
+        del cycle
+        await until(lambda: alive() is None)
     assert gc.get_threshold() == before

@@ -20,23 +20,22 @@ _OFF: Final = 1 << 30
 
 
 class Collector:
+    """Inside `async with`, Python collects only the youngest generation by itself."""
+
     def __init__(self, core: Core) -> None:
         self._core = core
         self._exchange = core.exchange
         self._last_input_ns = core.now_ns
         self._earlier = 0  # young collections in this exchange's life, before the last full one
 
-    async def run(self) -> None:
-        """Until it is cancelled, Python collects only the youngest generation by itself."""
-        thresholds = gc.get_threshold()
-        gc.set_threshold(thresholds[0], _OFF, _OFF)
-        try:
-            while True:
-                await asyncio.sleep(_QUIET_S)
-                if self.is_due(gc.get_count()[1]):
-                    gc.collect()
-        finally:
-            gc.set_threshold(*thresholds)
+    async def __aenter__(self) -> None:
+        self._thresholds = gc.get_threshold()
+        gc.set_threshold(self._thresholds[0], _OFF, _OFF)
+        self._task = asyncio.create_task(self._run())
+
+    async def __aexit__(self, *_: object) -> None:
+        self._task.cancel()
+        gc.set_threshold(*self._thresholds)
 
     def is_due(self, young: int) -> bool:
         core = self._core
@@ -49,3 +48,9 @@ class Collector:
             self._earlier += young
         self._exchange, self._last_input_ns = core.exchange, core.now_ns
         return due
+
+    async def _run(self) -> None:
+        while True:
+            await asyncio.sleep(_QUIET_S)
+            if self.is_due(gc.get_count()[1]):
+                gc.collect()
