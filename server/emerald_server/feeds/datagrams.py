@@ -2,15 +2,18 @@
 
 import fcntl
 import socket
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from ipaddress import IPv4Address
 from itertools import product
+from typing import Final
 
 from emerald_protocol.feeds import FEEDS
 from emerald_server.config.schema import Address, Config
 from emerald_server.engine.port import Tap
 from emerald_server.errors import ServerError
 from emerald_server.logs import log
+
+_PORT_ATTEMPTS: Final = 100
 
 
 class Datagrams:
@@ -19,7 +22,8 @@ class Datagrams:
         self._taps = taps
         self._ttl: int | None = None  # in multicast
         self._last_error: int | None = None
-        self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+        self._held = ExitStack()
+        self._socket = self._held.enter_context(socket.socket(socket.AF_INET, socket.SOCK_DGRAM))
         try:
             if config.feeds.mode != "tcp":
                 self._open(config, free_ports)
@@ -44,7 +48,7 @@ class Datagrams:
         return {"source": self._socket.getsockname()[0], "ttl": self._ttl} if self.destinations else None
 
     def close(self) -> None:
-        self._socket.close()
+        self._held.close()
 
     def _open(self, config: Config, free_ports: bool) -> None:
         feeds, sender = config.feeds, self._socket
@@ -56,7 +60,7 @@ class Datagrams:
             source = (
                 _interface_address(feeds.interface) if feeds.interface else "127.0.0.1" if is_local else ""
             )
-            sender.bind((source, 0))
+            sender.bind((source, self._reserve_port() if free_ports else 0))
             if feeds.mode == "multicast":
                 ttl = self._ttl = int(bool(feeds.interface)) if feeds.ttl is None else feeds.ttl
                 sender.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_IF, socket.inet_aton(source))
@@ -65,14 +69,24 @@ class Datagrams:
             raise ServerError(
                 f"feeds.interface: cannot send from {feeds.interface}: {error.strerror}"
             ) from None
-        with ExitStack() as held:  # until all are chosen, so that they differ
-            for feed, line in product(FEEDS, "ab"):
-                group, port = config.group(feed, line)
-                if free_ports or not port:
-                    probe = held.enter_context(socket.socket(socket.AF_INET, socket.SOCK_DGRAM))
-                    probe.bind(("127.0.0.1", 0))
-                    port = probe.getsockname()[1]
-                self.destinations[feed, line] = [(host, port) for host in hosts or [group]]
+        for feed, line in product(FEEDS, "ab"):
+            group, port = config.group(feed, line)
+            if free_ports or not port:
+                port = self._reserve_port()
+            self.destinations[feed, line] = [(host, port) for host in hosts or [group]]
+
+    def _reserve_port(self) -> int:
+        """A line's UDP port must stay free for its listener, so holding the TCP port of the same number is
+        what keeps another simulator from picking it too.
+        """
+        for _ in range(_PORT_ATTEMPTS):
+            with suppress(OSError), socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
+                claim = self._held.enter_context(socket.socket())
+                claim.bind(("127.0.0.1", 0))
+                port: int = claim.getsockname()[1]
+                probe.bind(("127.0.0.1", port))
+                return port
+        raise ServerError("cannot find a free UDP port for the feeds")
 
 
 def _resolve(host: str) -> str:
