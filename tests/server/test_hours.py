@@ -6,6 +6,7 @@ from emerald_protocol import sesm
 from emerald_server.core.hours import next_step
 from emerald_server.gateway.gateway import Gateway
 from emerald_server.market.terms import Phase
+from tests.fix_harness import FixPeer, check, single, write
 from tests.harness import until
 from tests.server.requests import order
 
@@ -48,3 +49,15 @@ async def test_a_member_that_drops_is_not_connected_in_the_new_day(server, conne
     reach_the_next_day(server)
     peer.close()
     await assert_the_member_can_come_back(server, connect)
+
+
+async def test_a_fix_line_starts_again_at_1(server):
+    peer = await FixPeer.open(server.info, "BD1")
+    await peer.log_on()
+    reach_the_next_day(server)
+    peer.writer.write(write("D", 2, "50=BD1|" + single("a")) + write("1", 3, "112=behind the order"))
+    await peer.expect("35=5|58=the trading day is over")
+    peer.close()
+    peer = await FixPeer.open(server.info, "BD1")
+    check(await peer.log_on(), "35=A|34=1")
+    peer.close()

@@ -134,8 +134,8 @@ class FixConnection(Connection):
                     gateway.parsed = None
 
     def _submit(self, kind: str, messages: list[bytes]) -> None:
+        self._submit_requests()  # they came first, and may find that the day is over
         if self.login is not None and self._connected.get(self.login.name) is self:
-            self._submit_requests()  # they came first
             self._journaled_in = self._session.next_in
             envelope = self._owner.envelope(self.port, self._journaled_in)
             self.engine.submit(FixGateway.name, kind, self.login.id, [envelope, *messages])
