@@ -7,8 +7,6 @@ import subprocess
 import sys
 from pathlib import Path
 
-import pytest
-
 from tests.namespaces import Machine, require_namespaces
 
 ROOT = Path(__file__).parents[2]

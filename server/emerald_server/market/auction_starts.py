@@ -19,7 +19,7 @@ def start_on_arrival(book: StrategyBook, order: Order) -> bool:
     """A cAOA or cAOAO order starts one if it reaches the URIP and improves the book (5.2)."""
     urip, working = book.shard.settings.urip, working_price(book, order)
     far_enough = _reaches(book.markets().dcebbo, order.side, working, urip)
-    improves = working > book.own(order.side).best
+    improves = working > best_working_price(book, order.side)
     in_time = _may_start(book)
     if book.ledger.explaining:
         notes.auction_on_arrival(order, working, urip, far_enough, improves, in_time)

@@ -60,16 +60,15 @@ def re_enter(book: StrategyBook) -> None:
     movers = assign_collars(book) + book.waiting_orders()
     for side in (BUY, SELL):
         movers += [*contenders(book, side), *book.own(side).managed.values()]
-    was_displayed = {order: order.level is not None for order in sorted(movers, key=by_time)}
-    for order in was_displayed:
+    movers = sorted(set(movers), key=by_time)
+    for order in movers:
         book.lift(order)
-    for order, displayed in was_displayed.items():
-        if book.auction is None:
-            _enter(book, order)
-        elif displayed:
-            rest(book, order)
-        else:
-            book.hold(order)
+    for index, order in enumerate(movers):
+        _enter(book, order)
+        if book.auction is not None:  # it started a cLEP, and all that came later joins that
+            for later in movers[index + 1 :] + [other for other in book.orders() if other.time > order.time]:
+                book.hold(later)
+            return
 
 
 def trade(book: StrategyBook, order: Order) -> None:
