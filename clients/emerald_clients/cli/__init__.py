@@ -44,7 +44,8 @@ def _print_version(asked: bool) -> None:
 
 def _options(
     version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version and build.")
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version and build."),
     ] = False,
 ) -> None:
     """A simulator of the MIAX Emerald options exchange. Start with `emerald-sim demo`."""

@@ -250,6 +250,8 @@ def _check_pair_terms(book: Book, pair: PairedOrder) -> None:
         flags & AUTO_MATCH and signed(pair.side, limit) <= signed(pair.side, pair.price)
     ):
         raise Refusal(Reason.BAD_ORDER, "an auto-match limit must be at the start price or better")
+    if limit is not None and abs(limit) > MAX_PRICE:
+        raise Refusal(Reason.BAD_PRICE, f"the auto-match limit is beyond {spell(MAX_PRICE)}")
     origins = {pair.origin, *[contra.origin for contra in pair.contras]}
     if pair.cross_type is CrossType.CUSTOMER_CROSS and origins != {Origin.PRIORITY_CUSTOMER}:
         raise Refusal(Reason.BAD_ORDER, "both sides of a customer cross must be Priority Customers")

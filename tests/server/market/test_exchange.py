@@ -95,6 +95,7 @@ def test_an_auction_is_told_in_this_order(market):
         ),
         (pair(20_000, cross_type=CrossType.CUSTOMER_CROSS), "bad-order", "must be Priority Customers"),
         (pair(20_000, 999, cross_type=CrossType.QCC), "too-small", "1000 contracts in every series, not 999"),
+        (pair(20_000, flags=t.AUTO_MATCH, auto_match_limit=-(10**14)), "bad-price", "beyond 99999.99"),
         (order(BUY, 47_100), "cmom", "price 4.71 is more than 2.50 through the cNBBO 1.80 x 2.20"),
         (order(BUY, -1100), "spread-limit", "price -0.11 is beyond the spread's limit of -0.10"),
         (order(BUY, 20_050), "bad-price", "price 2.0050 is not a multiple of 0.01"),
