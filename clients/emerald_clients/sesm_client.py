@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Final, Protocol, cast
 
 from emerald_clients.errors import Disconnected, ExchangeError, LoginRefused
-from emerald_clients.waiting import Changes, cancel_all, retry_pauses
+from emerald_clients.waiting import Changes, cancel_all, reconnect
 from emerald_protocol import DecodeError, EncodeError, Message, sesm
 from emerald_protocol.sesm_session import Fault, Role, Session, State
 
@@ -230,25 +230,18 @@ class Link:
         return connection
 
     async def _keep(self, connection: Connection) -> None:
-        while True:
-            cause = await connection.ended()
-            self.is_up = False
-            self._reader.cut()
-            deadline = time.monotonic() + self._patience_s
-            for pause in retry_pauses():
-                if time.monotonic() >= deadline:
-                    error = Disconnected(f"{self.who.username} lost its connection: {cause}")
-                    self._fail(error)
-                    self._reader.gave_up(error)
-                    if self._on_failure is not None:
-                        self._on_failure(error)
-                    return
-                await asyncio.sleep(pause)
-                try:
-                    connection = await self._log_in()
-                    break
-                except ExchangeError as error:
-                    cause = str(error)
+        lost = f"{self.who.username} lost its connection"
+        try:
+            while True:
+                cause = await connection.ended()
+                self.is_up = False
+                self._reader.cut()
+                connection = await reconnect(self._log_in, self._patience_s, lost, cause)
+        except Disconnected as error:
+            self._fail(error)
+            self._reader.gave_up(error)
+            if self._on_failure is not None:
+                self._on_failure(error)
 
     def _on_packet(self, packet: Message) -> None:
         if isinstance(packet, sesm.Sequenced):

@@ -1,9 +1,14 @@
-"""Waiting for state that callbacks change."""
+"""Waiting: for state that callbacks change, for a connection to come back, and for tasks to end."""
 
 import asyncio
 import contextlib
-from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+import time
+from collections.abc import Awaitable, Callable, Iterable, Iterator
+from typing import Any, TypeVar
+
+from emerald_clients.errors import Disconnected, ExchangeError
+
+T = TypeVar("T")
 
 
 class Changes:
@@ -35,6 +40,18 @@ def retry_pauses() -> Iterator[float]:
     while True:
         yield pause
         pause = min(2 * pause, 0.5)
+
+
+async def reconnect(log_in: Callable[[], Awaitable[T]], patience_s: float, what: str, cause: str) -> T:
+    """Try until the patience is spent. `Disconnected` then tells what happened, and the latest cause."""
+    deadline, pauses = time.monotonic() + patience_s, retry_pauses()
+    while time.monotonic() < deadline:
+        await asyncio.sleep(next(pauses))
+        try:
+            return await log_in()
+        except ExchangeError as error:
+            cause = str(error)
+    raise Disconnected(f"{what}: {cause}")
 
 
 async def cancel_all(tasks: Iterable[asyncio.Task[Any]]) -> None:

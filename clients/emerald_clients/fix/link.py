@@ -7,7 +7,7 @@ from typing import Final, Protocol
 
 from emerald_clients.errors import Disconnected, ExchangeError, LoginRefused
 from emerald_clients.fix.connection import Connection, Logon
-from emerald_clients.waiting import Changes, cancel_all, retry_pauses
+from emerald_clients.waiting import Changes, cancel_all, reconnect
 from emerald_protocol.fix.dictionary import Message
 from emerald_protocol.fix.line import Line, MemoryStore
 from emerald_protocol.fix.session import TOO_LOW, State
@@ -111,21 +111,14 @@ class Link:
         return connection
 
     async def _keep(self, connection: Connection) -> None:
-        while True:
-            await self._changes.until(lambda: connection.is_lost)  # noqa: B023 (it is awaited here)
-            cause, deadline = connection.cause, time.monotonic() + self._patience_s
-            for pause in retry_pauses():
-                if time.monotonic() >= deadline:
-                    error = Disconnected(f"{self.logon.comp_id} lost its FIX connection: {cause}")
-                    self._fail(error)
-                    self._reader.gave_up(error)
-                    return
-                await asyncio.sleep(pause)
-                try:
-                    connection = await self._log_on()
-                    break
-                except ExchangeError as error:
-                    cause = str(error)
+        lost = f"{self.logon.comp_id} lost its FIX connection"
+        try:
+            while True:
+                await self._changes.until(lambda: connection.is_lost)  # noqa: B023 (it is awaited here)
+                connection = await reconnect(self._log_on, self._patience_s, lost, connection.cause)
+        except Disconnected as error:
+            self._fail(error)
+            self._reader.gave_up(error)
 
     def _fail(self, error: ExchangeError) -> None:
         self._failure = self._failure or error
