@@ -47,13 +47,14 @@ def run_to_end(work: Coroutine[Any, Any, T]) -> T:
         raise typer.Exit(INTERRUPTED) from None
 
 
-async def until_stopped(work: Coroutine[Any, Any, None]) -> None:
-    """For work that has no end of its own: Ctrl-C and SIGTERM end it properly."""
+async def until_stopped(work: Coroutine[Any, Any, None]) -> bool:
+    """Ctrl-C and SIGTERM end the work properly. True if it came to its own end."""
     task = asyncio.create_task(work)
     for number in (signal.SIGINT, signal.SIGTERM):
         asyncio.get_running_loop().add_signal_handler(number, task.cancel)
     with suppress(asyncio.CancelledError):
         await task
+    return not task.cancelled()
 
 
 @asynccontextmanager

@@ -2,13 +2,11 @@ import asyncio
 import logging
 import os
 import re
-import signal
 import sys
-from collections.abc import AsyncIterator, Callable, Coroutine
+from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
-from difflib import get_close_matches
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Final
+from typing import TYPE_CHECKING, Annotated, Final
 
 import msgspec
 import typer
@@ -22,9 +20,10 @@ from emerald_clients.certify.run import Run
 from emerald_clients.cli import serve
 from emerald_clients.cli._certify_terminal import Terminal
 from emerald_clients.cli._exits import CHECK_FAILED, refuse
-from emerald_clients.cli._running import INTERRUPTED, Via, printable, run_to_end
+from emerald_clients.cli._running import INTERRUPTED, Via, printable, run_to_end, until_stopped
 from emerald_clients.control import Control
 from emerald_clients.errors import ExchangeError
+from emerald_clients.scenario.words import suggestion
 from emerald_protocol.certification import Opening
 
 if TYPE_CHECKING:
@@ -105,7 +104,7 @@ def command(
                     await terminal.take_commands(run, control)
 
             try:
-                is_whole = await _until_interrupted(run.run(alongside))
+                is_whole = await until_stopped(run.run(alongside))
             finally:
                 if any(test.attempts for test in run.report.tests):
                     _conclude(run.report, report)
@@ -117,22 +116,9 @@ def command(
         raise typer.Exit(CHECK_FAILED)
 
 
-async def _until_interrupted(work: Coroutine[Any, Any, None]) -> bool:
-    """False if Ctrl-C or SIGTERM ended it."""
-    task = asyncio.create_task(work)
-    for number in (signal.SIGINT, signal.SIGTERM):
-        asyncio.get_running_loop().add_signal_handler(number, task.cancel)
-    await asyncio.wait([task])
-    if not task.cancelled():
-        task.result()
-    return not task.cancelled()
-
-
 def _one_of(what: str, name: str, known: list[str]) -> str:
     if name not in known:
-        nearest = get_close_matches(name, known, n=1)
-        hint = f"did you mean {nearest[0]}?" if nearest else f"there are {', '.join(known)}"
-        refuse(f"there is no {what} {name!a}; {hint}")
+        refuse(f"there is no {what} {name!a}{suggestion(name, known)}")
     return name
 
 
