@@ -39,12 +39,12 @@ class Info(msgspec.Struct, frozen=True):
     """Where the exchange listens."""
 
     orders: str
+    fix: str
+    drop_copy: str
+    clearing: str
     feeds: dict[str, FeedAddresses]
     clock: Literal["real", "manual"]
     session: int
-    fix: str | None = None
-    drop_copy: str | None = None
-    clearing: str | None = None
     engine: Share = Share()
     pid: int = 0
 

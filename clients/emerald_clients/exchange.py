@@ -19,7 +19,7 @@ _SETTLE_TIMEOUT_S: Final = 20
 VIA: Final[dict[str, Callable[[Info], list[Way]]]] = {
     "binary": lambda info: [info.orders],
     # A mass cancel goes by the binary connection, which reaches the orders of both.
-    "fix": lambda info: [FixTransport(info.fix or "", mass_cancels=False), info.orders],
+    "fix": lambda info: [FixTransport(info.fix, mass_cancels=False), info.orders],
 }
 
 
@@ -43,6 +43,8 @@ class Exchange:
         if via not in VIA:
             raise ValueError(f"via must be {' or '.join(VIA)}, not {via!r}")
         self.controls = [Control(one, token) for one in ([url] if isinstance(url, str) else url)]
+        if not self.controls:
+            raise ValueError("name one engine at least")
         self.control = self.controls[0]
         self.engines: list[Info] = []
         self.members: dict[str, Member] = {}
@@ -89,11 +91,11 @@ class Exchange:
 
     async def clearing(self, username: str) -> ClearingDrop:
         """A firm's Clearing Trade Drop at the first engine."""
-        return await self.attach(ClearingDrop(username, self.info.clearing or ""))
+        return await self.attach(ClearingDrop(username, self.info.clearing))
 
     async def drop_copy(self, comp_id: str) -> DropCopy:
         """A firm's FIX drop copy at the first engine."""
-        return await self.attach(DropCopy(comp_id, self.info.drop_copy or ""))
+        return await self.attach(DropCopy(comp_id, self.info.drop_copy))
 
     async def attach(self, client: _C) -> _C:
         """Open a client that was made with other options. It is settled and closed with the rest."""

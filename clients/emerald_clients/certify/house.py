@@ -134,7 +134,7 @@ class House:
             return Member(
                 who.mpid, BinaryTransport(self.info.orders, who.username, who.computer_id), origin=origin
             )
-        line = FixTransport(self.info.fix or "", who.comp_id, exchange_id=self.opening.exchange_id)
+        line = FixTransport(self.info.fix, who.comp_id, exchange_id=self.opening.exchange_id)
         return Member(who.mpid, line, origin=origin)
 
     async def _operate(self, method: str, what: str, body: object = None) -> None:

@@ -88,13 +88,13 @@ class ReferenceMember:
         if ports[0] in FEEDS:
             await self._join(info)
         elif "drop_copy" in ports and by_fix:
-            self.drop = DropCopy(firm.comp_id, info.drop_copy or "", exchange_id=opening.drop_copy_id)
+            self.drop = DropCopy(firm.comp_id, info.drop_copy, exchange_id=opening.drop_copy_id)
             await self._open(self.drop)
         elif "clearing" in ports:
-            self.drop = ClearingDrop(firm.username, info.clearing or "", computer_id=firm.computer_id)
+            self.drop = ClearingDrop(firm.username, info.clearing, computer_id=firm.computer_id)
             await self._open(self.drop)
         elif "fix" in ports and by_fix:
-            line = FixTransport(info.fix or "", firm.comp_id, exchange_id=opening.exchange_id)
+            line = FixTransport(info.fix, firm.comp_id, exchange_id=opening.exchange_id)
             self.member = Member(firm.mpid, line, origin=origin)
             await self._open(self.member)
         else:

@@ -88,10 +88,8 @@ async def take_seats(control: Control, profile: Profile, via: str, engines: int)
     series, seats = await list_series(control, underlying, shelves[-1].stop), []
     for (name, flow, weight), shelf in zip(members, shelves, strict=True):
         is_fix = via == "fix" and not isinstance(flow, Quotes)
-        address, seed = (
-            (info.fix or "") if is_fix else info.orders,
-            f"{profile.seed} {name} {info.engine.index}",
-        )
+        address = info.fix if is_fix else info.orders
+        seed = f"{profile.seed} {name} {info.engine.index}"
         seats.append(Seat(name, flow, address, is_fix, series[shelf], weight / engines, seed))
     auctioned = [one for seat in seats if isinstance(seat.flow, Auctions) for one in seat.series]
     return Venue(info, underlying, prime_ms, frozenset(one.product_id for one in auctioned)), seats
