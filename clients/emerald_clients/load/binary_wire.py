@@ -6,10 +6,12 @@ from itertools import accumulate
 from typing import Final
 
 from emerald_clients.errors import Disconnected, ExchangeError, LoginRefused
-from emerald_clients.instruments import Instrument, Strategy, as_listed, book_key
+from emerald_clients.instruments import Instrument, Strategy
 from emerald_clients.load.flows import Cancel, Enter, Prime, Quotes, Step
 from emerald_clients.load.wire import Talk, Wire
-from emerald_clients.member.binary_requests import ORIGINS
+from emerald_clients.member import requests
+from emerald_clients.member.binary_requests import to_message
+from emerald_clients.member.orders import Order
 from emerald_protocol import Message, mei, orders, sesm
 from emerald_protocol.layout import layout_of
 
@@ -24,7 +26,7 @@ _ACCEPTED, _CANCELLED = (
     for report in (orders.OrderAccepted, orders.OrderCancelled)
 )
 _OWN_IDS: Final = 1 << 31  # above those that other programs are likely to have used for the MPID
-_FLAGS: Final = orders.Flag.CANCEL_ON_DISCONNECT.value
+_NO_FLAGS: Final = orders.Flag(0)
 _SECOND_NS: Final = 1_000_000_000
 
 
@@ -67,7 +69,9 @@ class BinaryWire(Wire):
         # Each request of an earlier run had a sequenced answer, so its id is below this.
         self._first_id = _OWN_IDS + response.highest_sequence
         instruments = dict.fromkeys(step.instrument for step in self.lap if isinstance(step, Enter))
-        self._listed = {one: self._define(talk, one) for one in instruments if isinstance(one, Strategy)}
+        self._listed: dict[Instrument, Instrument] = {
+            one: self._define(talk, one) for one in instruments if isinstance(one, Strategy)
+        }
         if isinstance(first := self.lap[0], Quotes):  # the end of an earlier run engaged quote protection
             reset = mei.LiquidityProtectionReset(0, self.name, first.sides[0].instrument.underlying, "Y", "Y")
             answer = sesm.Unsequenced.code + mei.LiquidityProtectionResetResponse.code
@@ -149,11 +153,7 @@ class BinaryWire(Wire):
             yield packet
 
     def _define(self, talk: Talk, strategy: Strategy) -> Strategy:
-        legs = [
-            orders.Leg(leg.instrument.product_id, abs(leg.ratio), "B" if leg.ratio > 0 else "A")
-            for leg in strategy.legs
-        ]
-        request = orders.DefineStrategy(self._first_id, self.name, strategy.underlying, tuple(legs))
+        request = to_message(requests.DefineStrategy(strategy.legs, client_id=self._first_id), self.name, 0)
         self._first_id += 1
         packets = self._packets(talk, sesm.frame_unsequenced(request.encode()))
         messages = (packet[_REPORT_AT - 2 :] for packet in packets)
@@ -164,28 +164,29 @@ class BinaryWire(Wire):
         return Strategy(answer.strategy_id, strategy.legs, answer.inverted == "Y")
 
     def _message(self, place: int, step: Step) -> Message:
-        head, origin = (place, self.name, 0), ORIGINS[self.origin]
+        def order(terms: Enter, flags: orders.Flag = _NO_FLAGS) -> Order:
+            book = self._listed.get(terms.instrument, terms.instrument)
+            return Order(
+                self.name,
+                book,
+                terms.side,
+                terms.size,
+                terms.price,
+                self.origin,
+                flags=flags,
+                client_id=place,
+            )
+
+        request: requests.Request
         if isinstance(step, Cancel):
-            return orders.CancelOrder(*head, step.target)
+            return orders.CancelOrder(place, self.name, 0, step.target)
         if isinstance(step, Quotes):
-            quotes = [
-                mei.Quote(
-                    book_key(one.instrument)[1], 0, one.price, one.size, "B" if one.side == "buy" else "A"
-                )
-                for one in step.sides
-            ]
-            return mei.BulkQuote(*head, tuple(quotes))
-        order = step.agency if isinstance(step, Prime) else step
-        instrument: Instrument = order.instrument
-        if isinstance(instrument, Strategy):
-            instrument = self._listed[instrument]
-        is_complex, security_id = book_key(instrument)
-        side, price = as_listed(instrument, order.side, order.price)
-        book, code = ("S" if is_complex else "P", security_id), "B" if side == "buy" else "S"
-        if isinstance(step, Prime):
-            contra = orders.Contra(order.size, origin)
-            return orders.PairedOrder(*head, *book, "P", code, price, order.size, origin, 0, 0, (contra,))
-        return orders.NewOrder(*head, *book, code, "L", price, order.size, "D", origin, "O", _FLAGS, 0)
+            request = requests.EnterQuotes(tuple(map(order, step.sides)), client_id=place)
+        elif isinstance(step, Prime):  # of a contra order, only the size and origin are sent
+            request = requests.EnterPair((order(step.agency), order(step.agency)), "prime")
+        else:
+            request = requests.EnterOrder((order(step, orders.Flag.CANCEL_ON_DISCONNECT),))
+        return to_message(request, self.name, 0)
 
 
 def _skip_ahead(data: bytes, expected: int) -> tuple[int, int]:

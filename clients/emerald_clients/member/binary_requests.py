@@ -2,7 +2,7 @@
 
 from typing import Final
 
-from emerald_clients.instruments import Side, Stock, as_listed, book_key
+from emerald_clients.instruments import Instrument, Side, Stock, as_listed, book_key
 from emerald_clients.member import requests
 from emerald_clients.member.orders import CrossType, Order, Origin, TimeInForce
 from emerald_protocol import Message, mei, orders
@@ -61,14 +61,13 @@ def to_message(request: requests.Request, mpid: str, now_ns: int) -> Message:
             kind = mei.Arm2SettingsRequest if request.is_arm2 else mei.ArmSettingsRequest
             return kind(*head, "D" if amount is None else "S", underlying, amount or 0, period_ms)
         case requests.ResetSide(instrument=instrument):
-            is_complex, security_id = book_key(instrument)
             side = _QUOTE_SIDES[as_listed(instrument, request.side, 0)[0]]
-            return mei.SingleSideReset(*head, "S" if is_complex else "P", security_id, side)
+            return mei.SingleSideReset(*head, *_scope_and_id(instrument), side)
     raise TypeError(f"the binary interface has no message for {request!r}")
 
 
-def _scope_and_id(order: Order) -> tuple[str, int]:
-    is_complex, security_id = book_key(order.instrument)
+def _scope_and_id(instrument: Instrument) -> tuple[str, int]:
+    is_complex, security_id = book_key(instrument)
     return "S" if is_complex else "P", security_id
 
 
@@ -78,7 +77,7 @@ def _new_order(order: Order, now_ns: int) -> Message:
         order.client_id,
         order.mpid,
         now_ns,
-        *_scope_and_id(order),
+        *_scope_and_id(order.instrument),
         side=_ORDER_SIDES[side],
         order_type="M" if order.price is None else "L",
         price=price,
@@ -99,7 +98,7 @@ def _paired_order(request: requests.EnterPair, now_ns: int) -> Message:
         agency.client_id,
         agency.mpid,
         now_ns,
-        *_scope_and_id(agency),
+        *_scope_and_id(agency.instrument),
         cross_type=_CROSS_TYPES[request.cross_type],
         side=_ORDER_SIDES[side],
         price=price,
