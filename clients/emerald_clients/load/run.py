@@ -46,7 +46,7 @@ class Runner:
         reopening = asyncio.create_task(self._reopen(start_ns, opening))
         try:
             sampled_ns = start_ns
-            while sampled_ns < end_ns + auction_ns or tally.total.waiting:
+            while sampled_ns < _last_event_ns(end_ns, tally.total, auction_ns) or tally.total.waiting:
                 tally.add(samples := await team.samples())
                 self.on_progress(rate, tally.plot(samples))
                 sampled_ns += interval_ns
@@ -126,6 +126,11 @@ class Runner:
             finally:
                 for control, venue in zip(self.team.controls, self.team.venues, strict=True):
                     await control.resume(venue.underlying)
+
+
+def _last_event_ns(end_ns: int, total: Sample, auction_ns: int) -> int:
+    """An auction runs from when its request was answered, which a slow exchange does after the end."""
+    return max(end_ns, total.last_answer_ns) + auction_ns if auction_ns else end_ns
 
 
 def _paces(start_ns: int, end_ns: int, rate: float, opening: Opening | None) -> list[Pace]:

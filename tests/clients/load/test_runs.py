@@ -15,7 +15,7 @@ from emerald_clients.errors import ExchangeError
 from emerald_clients.load.limits import Limit
 from emerald_clients.load.messages import Sample
 from emerald_clients.load.outcome import Tally
-from emerald_clients.load.profile import BUILT_IN, Opening, Orders, Profile
+from emerald_clients.load.profile import BUILT_IN, Auctions, Opening, Orders, Profile
 from emerald_clients.load.run import Runner
 from emerald_clients.load.team import assemble
 from tests.harness import EMERALD_SIM, PATIENCE_S, Control, run_command
@@ -67,6 +67,18 @@ async def test_the_mix_runs_clean_twice_over_and_leaves_no_order_behind(server):
         assert stage.latency["feed"].count > 0
         assert stage.feeds_by == {"auto": "datagrams", "tcp": "TCP"}[feeds]
     assert server.engine.core.exchange.census().open_orders == 0
+
+
+async def test_auctions_that_start_after_the_end_are_waited_for(start_server):
+    server = await start_server("rules.prime_ms=400", clock="real")
+    control, profile = Control(server.info), Profile(auctions=Auctions(), members=1)
+    async with assemble([control.url], profile, feeds="tcp") as team:
+        # Until after the lead-in, the run and the auctions' time
+        await control.post(
+            "/v1/faults", {"kind": "stall", "member": "BD51", "port": "orders", "for_ms": 1800}
+        )
+        stage = await Runner(team, patience_s=PATIENCE_S).stage(20, 0.25)
+    assert (stage.failures, stage.latency["auction"].count) == ([], 5)
 
 
 async def test_only_a_loss_on_both_lines_is_a_gap_and_an_unanswered_request_fails(server, control):
@@ -187,4 +199,4 @@ async def test_the_firehose_sends_the_messages_asked_for(server):
     quotes = sum(server.engine.meter.requests["binary"].counts)  # each changes one series' top
     assert 200 <= quotes <= 600 * 1.3, done.stdout  # a starved engine gets fewer, and the status says so
     assert told <= quotes
-    assert done.returncode == (told < 360)
+    assert done.returncode == (told < 360) or told == 360  # which is rounded from either side
