@@ -4,6 +4,7 @@ import json
 import shutil
 
 import pytest
+from msgspec import inspect
 
 from emerald_clients import Member
 from emerald_clients.member.fix import FixTransport
@@ -11,6 +12,7 @@ from emerald_server.journal.records import FORMAT
 from emerald_server.journal.rerun import Rerun
 from emerald_server.market.events import Trade
 from tests.harness import Control
+from tests.server.shapes import shape, stored_types
 from tests.server.write_fixture import checksums, folder, resting_orders
 
 pytestmark = pytest.mark.parametrize("number", range(1, FORMAT + 1))
@@ -30,6 +32,19 @@ async def test_it_resumes_with_its_orders_messages_and_auctions(start_server, tm
         assert (await member.finished(bought)).filled == 7
     trades = await control.get("/v1/trades")
     assert [(trade["price"], trade["size"]) for trade in trades] == [("2.05", 2), ("2.50", 10), ("3.00", 7)]
+
+
+def test_what_it_stores_has_only_gained_values_and_last_fields_with_defaults(number):
+    stored = stored_types()
+    for name, released in json.loads((folder(number) / "shapes.json").read_text()).items():
+        kind = stored[name]
+        now = shape(kind)
+        if not isinstance(kind, inspect.StructType):
+            assert set(released) <= set(now), name
+            continue
+        kept = now[: len(released)] if kind.array_like else [one for one in now if one in released]
+        assert kept == released, name
+        assert {field.encode_name for field in kind.fields if field.required} <= set(released), name
 
 
 def test_its_journal_reruns(number):

@@ -18,6 +18,7 @@ from emerald_protocol.feeds import FEEDS
 from emerald_server import Server, load_config
 from emerald_server.journal.records import CHECKPOINT, FORMAT, JOURNAL, MESSAGES
 from tests.harness import Control, Peer
+from tests.server.shapes import shape, stored_types
 
 LISTING = "symbol\n" + "".join(f"XYZ   990320C000{strike}000\n" for strike in (45, 50, 55))
 STREAMS = (("orders", "MM1"), ("orders", "PC1"), ("clearing", "BD2"), *((feed, "BD1") for feed in FEEDS))
@@ -84,6 +85,12 @@ async def write(target):
         async with Server(config, **options) as server:
             streams = await checksums(server.info)
     (target / "expected.json").write_text(json.dumps({"streams": streams, "orders": orders}) + "\n")
+    write_shapes(target)
+
+
+def write_shapes(target):
+    rows = (f'  "{name}": {json.dumps(shape(kind))}' for name, kind in stored_types().items())
+    (target / "shapes.json").write_text("{\n" + ",\n".join(rows) + "\n}\n")
 
 
 if __name__ == "__main__":
