@@ -1,12 +1,13 @@
 from decimal import Decimal
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from emerald_protocol import format_price, parse_price
 
 
+@settings(deadline=None, database=None)
 @given(st.integers(-(10**15), 10**15))
 def test_a_price_survives_being_written(price):
     assert parse_price(format_price(price)) == price == Decimal(format_price(price)) * 10_000

@@ -3,6 +3,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from emerald_clients import Exchange, Rejected
 from tests.harness import until
+from tests.server.heartbeat_clock import stop_time
 
 
 async def scrape(server):
@@ -56,6 +57,7 @@ async def test_an_auction_is_as_late_as_the_clock_was_past_its_deadline(server):
 
 
 async def test_what_waits_unread_is_backlog(server, connect):
+    stop_time(server)
     peer = await connect(server, "BD1")
     peer.fall_silent()
     (connection,) = server.engine.connections

@@ -2,6 +2,7 @@ from emerald_protocol import orders, sesm
 from emerald_server.console import capture
 from tests.fix_harness import FixPeer, single
 from tests.harness import until
+from tests.server.heartbeat_clock import stop_time
 
 
 def order(client_id, price=20_000):
@@ -59,6 +60,7 @@ async def test_fix_messages_are_decoded_and_outlive_their_connection(server, con
 
 
 async def test_a_capture_that_starts_inside_a_packet_finds_the_next(server, control, connect):
+    stop_time(server)
     peer = await connect(server, "BD1")
     peer.fall_silent()
     data = b"".join(sesm.frame_unsequenced(order(n).encode()) for n in (1, 2, 3, 4))
@@ -87,6 +89,7 @@ async def test_a_malformed_message_is_shown_with_what_is_wrong(server, control, 
 async def test_pages_follow_on_and_a_reader_is_told_what_the_bound_took(
     server, control, connect, monkeypatch
 ):
+    stop_time(server)
     monkeypatch.setattr(capture, "MOST_MESSAGES", 6)
     peer = await connect(server, "BD1")
     peer.fall_silent()
