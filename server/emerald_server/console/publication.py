@@ -1,7 +1,7 @@
 """The market's events as the WebSocket publishes them: a fixed form, whatever the market's own."""
 
 from collections.abc import Callable
-from typing import Any, Final
+from typing import Any, Final, Literal
 
 from emerald_protocol.prices import format_price
 from emerald_server.core.notices import DayStarted
@@ -12,7 +12,7 @@ from emerald_server.market.terms import BUY, AuctionType
 Fields = dict[str, Any]
 
 
-def side(value: int) -> str:
+def side(value: int) -> Literal["buy", "sell"]:
     return "buy" if value == BUY else "sell"
 
 

@@ -6,11 +6,12 @@ from typing import Final, Literal
 import msgspec
 
 from emerald_protocol.prices import format_price
+from emerald_server.console.publication import side
 from emerald_server.control.routing import ApiError, Call, Price, Routes, price_out
 from emerald_server.core.wire import CONDITION_CODES
 from emerald_server.market.events import AuctionStarted, Top
-from emerald_server.market.terms import BUY, AuctionType, Condition, Kind, Origin, TimeInForce
-from emerald_server.market.views import RestingOrder
+from emerald_server.market.terms import AuctionType, Condition, Kind, Origin, TimeInForce
+from emerald_server.market.views import BookView, RestingOrder
 
 routes: Final = Routes()
 
@@ -98,20 +99,27 @@ def _book(call: Call, is_complex: bool, security_id: int) -> Book:
     view = call.exchange.book(is_complex, security_id)
     if view is None:
         raise ApiError(404, f"there is no {'strategy' if is_complex else 'series'} {security_id}")
-    condition = view.offer.condition if view.bid.condition is Condition.REGULAR else view.bid.condition
     return Book(
         best(view.bid),
         best(view.offer),
-        CONDITION_CODES[condition].decode(),
+        CONDITION_CODES[condition(view)].decode(),
         [_order(order) for order in view.bids],
         [_order(order) for order in view.offers],
-        {name: Market(price_out(bid), price_out(offer)) for name, (bid, offer) in view.markets.items()},
+        markets(view),
         None if view.auction is None else _auction(view.auction),
     )
 
 
 def best(top: Top) -> Best | None:
     return Best(format_price(top.price), top.size, top.customer_size) if top.size else None
+
+
+def condition(view: BookView) -> Condition:
+    return view.offer.condition if view.bid.condition is Condition.REGULAR else view.bid.condition
+
+
+def markets(view: BookView) -> dict[str, Market]:
+    return {name: Market(price_out(bid), price_out(offer)) for name, (bid, offer) in view.markets.items()}
 
 
 def _order(order: RestingOrder) -> Order:
@@ -133,6 +141,5 @@ def _order(order: RestingOrder) -> Order:
 
 
 def _auction(start: AuctionStarted) -> Auction:
-    side: Literal["buy", "sell"] = "buy" if start.side == BUY else "sell"
-    price = format_price(start.price)
-    return Auction(start.type, start.event_id, side, price, start.matched, start.imbalance, start.deadline_ns)
+    terms = side(start.side), format_price(start.price), start.matched, start.imbalance
+    return Auction(start.type, start.event_id, *terms, start.deadline_ns)

@@ -7,10 +7,10 @@ import msgspec
 
 from emerald_protocol.prices import format_price, parse_price
 from emerald_server.config.series import check_strike, check_underlying
+from emerald_server.console.publication import side
 from emerald_server.control.routing import ApiError, Body, Call, Price, Routes
 from emerald_server.market.commands import ListSeries
 from emerald_server.market.instruments import Series
-from emerald_server.market.terms import BUY
 
 routes: Final = Routes()
 
@@ -71,10 +71,7 @@ def strategies(call: Call) -> list[Strategy]:
         Strategy(
             one.strategy_id,
             one.underlying,
-            [
-                StrategyLeg(leg.product_id, "buy" if leg.side == BUY else "sell", leg.ratio)
-                for leg in one.legs
-            ],
+            [StrategyLeg(leg.product_id, side(leg.side), leg.ratio) for leg in one.legs],
         )
         for one in call.exchange.strategies()
     ]

@@ -11,8 +11,8 @@ from emerald_protocol.prices import format_price
 from emerald_server.clearing import records
 from emerald_server.console.publication import side
 from emerald_server.control import trades
-from emerald_server.control.books import Best, Market, best
-from emerald_server.control.routing import Call, Price, Routes, price_out
+from emerald_server.control.books import Best, Market, best, condition, markets
+from emerald_server.control.routing import Call, Price, Routes
 from emerald_server.explain import words
 from emerald_server.market.exchange import Exchange
 from emerald_server.market.terms import AuctionType, Condition, Phase
@@ -166,7 +166,7 @@ def _quotation(exchange: Exchange, is_complex: bool, security_id: int) -> Quotat
         words.legs(exchange, security_id) if is_complex else str(exchange.series[security_id]),
         best(view.bid),
         best(view.offer),
-        view.offer.condition if view.bid.condition is Condition.REGULAR else view.bid.condition,
-        {name: Market(price_out(bid), price_out(offer)) for name, (bid, offer) in view.markets.items()},
+        condition(view),
+        markets(view),
         view.auction.event_id if view.auction else None,
     )
