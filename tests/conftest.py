@@ -4,6 +4,7 @@ from contextlib import AsyncExitStack
 
 import pytest
 
+from emerald_clients import Exchange
 from tests.harness import Control, Peer, ServerProcess
 
 
@@ -32,6 +33,13 @@ async def server(start_server):
 @pytest.fixture
 def control(server):
     return Control(server.info)
+
+
+@pytest.fixture
+async def exchange(server):
+    """The bundled clients, awaited. It takes the place of the plugin's blocking fixture."""
+    async with Exchange(server.info["control"]) as exchange:
+        yield exchange
 
 
 @pytest.fixture

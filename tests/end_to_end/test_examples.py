@@ -6,9 +6,6 @@ import sys
 from contextlib import asynccontextmanager
 from pathlib import Path
 
-import pytest
-
-from emerald_clients import Exchange
 from emerald_server.market.events import Accepted
 from tests.harness import PATIENCE_S, until
 from tests.stories import list_spread
@@ -38,12 +35,6 @@ async def example(name, server):
         if process.returncode is None:
             process.kill()
             await process.wait()
-
-
-@pytest.fixture
-async def exchange(server):
-    async with Exchange(server.info["control"]) as exchange:
-        yield exchange
 
 
 async def test_the_market_maker_answers_auctions_a_cent_beyond_the_value(server, exchange):
