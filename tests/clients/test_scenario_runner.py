@@ -239,3 +239,11 @@ async def test_fault_statements_change_nothing_but_when_reports_come(exchange):
         MM9 purge XYZ
         expect top A none x none"""
     assert (await run_text(SPREAD + story, exchange)).report() == ""
+
+
+async def test_a_pair_may_ask_for_what_the_exchange_rejects_or_ignores(exchange):
+    story = """p: BD1 prime buy 5 A @ 3.10 post-only
+        expect reject p bad-order
+        x: BD1 cross buy 5 S @ 2.00 ixabbo
+        expect trade x.agency x.contra 5 @ 2.00"""
+    assert (await run_text(SPREAD + story, exchange)).report() == ""
