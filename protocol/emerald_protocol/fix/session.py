@@ -139,7 +139,8 @@ class Session:
 
     def work(self, now_ns: int, wall_ns: int, most: int = 1 << 30) -> bool:
         """Act on up to `most` messages fed, a long one counting as several. True if there may be more."""
-        self._now_ns, self._good_time, self._turn = now_ns, "", most
+        self._now_ns, self._good_time = now_ns, ""
+        self._turn = min(self._turn, 0) + most  # less what a long message took beyond the last call's share
         while self._turn > 0:
             self._turn -= 1
             if self.state is State.CLOSED:

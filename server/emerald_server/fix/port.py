@@ -26,7 +26,8 @@ from emerald_server.logs import log
 from emerald_server.market.terms import NEVER
 
 MOST_RESENDS: Final = 64  # that wait their turn on one connection
-_MESSAGES_A_TURN: Final = 256  # so that a flood does not hold up others
+_SLICE: Final = 16  # messages under one time stamp; an auction can end only between two slices
+_SLICES_A_TURN: Final = 16  # so that a flood does not hold up others
 _MOST_AT_ONCE: Final = 8 * CHUNK_MESSAGES
 _MOST_LOGGED: Final = 10  # complaints about one connection
 
@@ -107,10 +108,15 @@ class FixConnection(Connection):
         self._session.tick(now_ns, quiet=self.is_behind)
 
     def _work(self) -> None:
-        has_more = self._session.work(self.engine.monotonic_ns(), self._owner.wall_ns(), _MESSAGES_A_TURN)
-        if self.ended:
-            return
-        self._submit_requests()
+        for _ in range(_SLICES_A_TURN):
+            has_more = self._session.work(self.engine.monotonic_ns(), self._owner.wall_ns(), _SLICE)
+            if not self.ended:
+                self._submit_requests()
+                self.engine.flush_if_due()
+            if self.ended:
+                return
+            if not has_more:
+                break
         if self.login and self._journaled_in != self._session.next_in:
             self._submit("requests", [])
         if has_more:

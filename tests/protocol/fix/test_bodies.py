@@ -51,5 +51,6 @@ def test_a_data_field_may_hold_the_delimiter(end):
 
 def test_a_long_message_takes_as_much_of_a_turn_as_several_short_ones(end):
     end.session.feed(write("D", 2, single("a") + "|21=1" * 1000) + order(3, "b") + order(4, "c"))
-    assert end.session.work(0, WALL_NS, most=10) and end.delivered == ["a"]
+    for _ in range(2):
+        assert end.session.work(0, WALL_NS, most=10) and end.delivered == ["a"]
     assert not end.session.work(0, WALL_NS, most=10) and end.delivered == ["a", "b", "c"]
