@@ -44,7 +44,9 @@ class Orders:
             self.by_name[f"{order.mpid} {order.name}"] = order
 
     def rename(self, order: Order, name: str) -> None:
-        order.earlier_names += (order.name,)
+        if order.earlier_names is None:
+            order.earlier_names = []
+        order.earlier_names.append(order.name)
         order.name = name
         self.add(order)
 
@@ -52,7 +54,7 @@ class Orders:
         del self.by_id[order.order_id]
         if order.is_named:
             note = _note(order.login, place)
-            for name in (*order.earlier_names, order.name):
+            for name in (*(order.earlier_names or ()), order.name):
                 key = f"{order.mpid} {name}"
                 del self.by_name[key]
                 self.used.add(key, note)
@@ -116,7 +118,7 @@ class Orders:
         self._highest = dict(state["highest"])
         for order in msgspec.msgpack.decode(state["open"], type=list[Order]):
             self.add(order)
-            self.by_name |= {f"{order.mpid} {name}": order for name in order.earlier_names}
+            self.by_name |= {f"{order.mpid} {name}": order for name in order.earlier_names or ()}
 
 
 def _note(login: int, place: int) -> str:

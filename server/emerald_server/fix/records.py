@@ -36,7 +36,7 @@ class Order(msgspec.Struct, gc=False, array_like=True):
     status: str = "0"
     filled: int = 0
     notional: int = 0
-    earlier_names: tuple[str, ...] = ()
+    earlier_names: list[str] | None = None  # most orders have none, and some have a day's worth
     is_named: bool = True  # False for the further allocations of a cross's contra side
 
     @property
