@@ -228,11 +228,9 @@ async def test_a_corrected_release_never_rewrites_what_was_told(
         await start_server(data=killed)
 
 
-async def test_a_live_journal_can_be_rerun_from_its_start_or_its_last_reset(busy, connect):
+async def test_a_live_journal_can_be_rerun_through_a_reset(busy, connect):
     busy.engine.reset()
     await enter(await connect(busy, "BD1"), order("BD1", 1), order("BD1", 2, "S"))
-    for since_reset, count in ((False, 300), (True, 1)):
-        trades = []
-        rerun = Rerun(busy.engine.journal.directory, since_reset=since_reset)
-        rerun.run(lambda at, events, seen=trades: seen.extend(at for e in events if isinstance(e, Trade)))
-        assert (len(trades), trades[-1], rerun.divergence) == (count, busy.engine.clock.now_ns(), None)
+    trades, rerun = [], Rerun(busy.engine.journal.directory)
+    rerun.run(lambda at, events: trades.extend(at for event in events if isinstance(event, Trade)))
+    assert (len(trades), trades[-1], rerun.divergence) == (300, busy.engine.clock.now_ns(), None)

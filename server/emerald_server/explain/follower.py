@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
 
-from emerald_server.core.core import OPERATOR, RESETS, Input
 from emerald_server.core.streams import Spool
 from emerald_server.errors import ServerError
 from emerald_server.explain.answers import (
@@ -22,7 +21,7 @@ from emerald_server.explain.archive import Archive, Subject
 from emerald_server.explain.scribe import Scribe
 from emerald_server.explain.stories import Stories
 from emerald_server.journal.records import JOURNAL, RELEASE, Batch, Reader, Record, Start
-from emerald_server.journal.rerun import Player
+from emerald_server.journal.rerun import Player, is_reset
 
 
 class Follower:
@@ -103,7 +102,7 @@ class Follower:
         for record, end in self._records(self._scanned):
             if isinstance(record, Start):
                 self._start = record
-            elif isinstance(record, Batch) and any(_is_reset(entry) for entry in record.inputs):
+            elif isinstance(record, Batch) and any(map(is_reset, record.inputs)):
                 self._reset, start = self._scanned, self._start
             self._scanned = end
         if self._reset != before and start is not None:
@@ -137,7 +136,3 @@ class Follower:
                     yield record, reader.offset
         except OSError as error:
             raise ServerError(f"cannot read {self._path}: {error.strerror}") from None
-
-
-def _is_reset(entry: Input) -> bool:
-    return entry[1] == OPERATOR and entry[2] in RESETS

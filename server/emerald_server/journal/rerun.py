@@ -66,7 +66,7 @@ class Player:
         core = self.core
         for entry in batch.inputs:
             self.commands += len(entry[4]) or 1
-            self.resets += _is_reset(entry)
+            self.resets += is_reset(entry)
             try:
                 with suppress(DecodeError):  # its sender got a goodbye at the time
                     core.apply(entry)
@@ -95,17 +95,12 @@ class Player:
 
 
 class Rerun:
-    """It takes no lock and writes nothing in the directory, so a server may be running there.
+    """It takes no lock and writes nothing in the directory, so a server may be running there."""
 
-    With `since_reset` it starts at the last reset, and cannot check the messages: their session is another.
-    """
-
-    def __init__(self, directory: Path, *, explaining: bool = False, since_reset: bool = False) -> None:
+    def __init__(self, directory: Path) -> None:
         self.divergence: Divergence | None = None  # the first
         self.torn_bytes = 0
         self._path = directory / JOURNAL
-        self._explaining = explaining
-        self._since_reset = since_reset
 
     @property
     def core(self) -> Core:
@@ -127,26 +122,15 @@ class Rerun:
         """The observer gets each command too, or None with events that are not the market's own."""
 
         def prepare(core: Core) -> None:
-            core.explain(self._explaining)
             core.observers.append(lambda events: observer(core.now_ns, core.command, events))
 
         with tempfile.TemporaryFile() as file:
             self._player = Player(self._path, Spool(file.fileno(), "a temporary file"), prepare)
-            first = self._last_reset() if self._since_reset else 0
-            for number, record in enumerate(self._records()):
-                if number >= first or isinstance(record, Start):
-                    divergence = self._player.play(record)
-                    if not self._since_reset:
-                        self.divergence = self.divergence or divergence
+            for record in self._records():
+                divergence = self._player.play(record)
+                self.divergence = self.divergence or divergence
         if self._player.start is None:
             raise ServerError(f"{self._path} holds nothing yet")
-
-    def _last_reset(self) -> int:
-        last = 0
-        for number, record in enumerate(self._records()):
-            if isinstance(record, Batch) and any(map(_is_reset, record.inputs)):
-                last = number
-        return last
 
     def _records(self) -> Iterator[Record]:
         try:
@@ -158,5 +142,5 @@ class Rerun:
             raise ServerError(f"cannot read {self._path}: {error.strerror}") from None
 
 
-def _is_reset(entry: Input) -> bool:
+def is_reset(entry: Input) -> bool:
     return entry[1] == OPERATOR and entry[2] in RESETS
