@@ -2,11 +2,16 @@
 
 import asyncio
 import gc
+import time
 import weakref
 
+import pytest
+
 from emerald_protocol import orders, sesm
+from emerald_server.core.hours import MILLISECOND_NS
 from emerald_server.engine import collector
 from emerald_server.engine.collector import AT_LATEST, WHEN_QUIET, Collector
+from emerald_server.journal.records import CHECKPOINT
 from emerald_server.market.events import Accepted, AuctionEnded
 from tests.harness import until
 from tests.server.requests import auction_order, enter, open_legs, order
@@ -66,3 +71,19 @@ async def test_the_collector_frees_old_cycles_and_gives_python_its_thresholds_ba
         del cycle
         await until(lambda: alive() is None)
     assert gc.get_threshold() == before
+
+
+@pytest.mark.parametrize(
+    ("work_ms", "wait_ms", "forks"), [(1000, 50, True), (4999, 1, False), (5000, 1, True)]
+)
+async def test_a_checkpoint_gives_way_to_an_auction_s_end_for_a_time(
+    start_server, connect, tmp_path, monkeypatch, work_ms, wait_ms, forks
+):
+    monkeypatch.setattr(time, "thread_time_ns", lambda: 0)
+    server = await start_server("rules.complex_auction_ms=100", data=tmp_path)
+    engine, peer = server.engine, await connect(server, "BD1")
+    await enter(peer, auction_order("BD1", 10, await open_legs(peer, "BD1")))
+    engine.clock.move_to(engine.next_deadline_ns - wait_ms * MILLISECOND_NS)
+    monkeypatch.setattr(time, "thread_time_ns", lambda: work_ms * MILLISECOND_NS)
+    engine.poll()
+    assert any(tmp_path.glob(f"{CHECKPOINT}*")) is forks

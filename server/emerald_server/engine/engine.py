@@ -3,12 +3,12 @@
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any, Final, Protocol
 
 from emerald_protocol.layout import DecodeError
 from emerald_server.config.schema import Config
 from emerald_server.core.core import OPERATOR, Core, Input, encode_command
-from emerald_server.core.hours import next_step, phase_at
+from emerald_server.core.hours import MILLISECOND_NS, next_step, phase_at
 from emerald_server.core.streams import Output
 from emerald_server.engine.clock import Clock, ManualClock
 from emerald_server.engine.port import Port, Tap
@@ -32,6 +32,8 @@ from emerald_server.metrics import Meter
 if TYPE_CHECKING:
     from emerald_server.engine.connection import Connection
 
+_FORK_NS: Final = 20 * MILLISECOND_NS  # starting a checkpoint can stop matching for this long
+
 
 class Recorder(Protocol):
     """The journal. It may raise `OSError`."""
@@ -43,7 +45,7 @@ class Recorder(Protocol):
 
     def record(self, inputs: list[Input], outputs: list[Output]) -> None: ...
 
-    def poll(self, now_ns: int) -> None: ...
+    def poll(self, now_ns: int, is_pressed: bool) -> None: ...
 
 
 def _ignore(*_: object) -> None:
@@ -193,7 +195,8 @@ class Engine:
         self.faults.lift_spent()
         self.flush()
         if not self._inputs and self.failure is None:
-            self.journal.poll(now_ns)
+            wait_ns = self.core.exchange.next_deadline_ns - self.clock.now_ns()
+            self.journal.poll(now_ns, wait_ns < _FORK_NS)
 
     def sync(self) -> dict[str, Any]:
         self.catch_up()

@@ -36,6 +36,7 @@ from emerald_server.logs import log
 
 _LOCK: Final = "emerald.lock"
 _CHECKPOINT_AGE_NS: Final = 60 * SECOND_NS  # a quiet server gets one too
+_MOST_PATIENCE: Final = 5
 
 
 class Journal:
@@ -73,17 +74,21 @@ class Journal:
     def record(self, inputs: list[Input], outputs: list[Output]) -> None:
         self._append(frame(Batch(inputs, digest(outputs))))
 
-    def poll(self, now_ns: int) -> None:
-        """Takes a checkpoint when one is due. All that the core has taken in must have been recorded."""
+    def poll(self, now_ns: int, is_pressed: bool = False) -> None:
+        """Takes a checkpoint when one is due. All that the core has taken in must have been recorded.
+
+        While an auction is about to end it `is_pressed`, and lets several times as much work go by.
+        """
         behind = self._size - self._checkpoint_size
         work_ns = time.thread_time_ns()
         if self._checkpoint_ns is None or not behind:
             self._checkpoint_ns = now_ns
         if not self.resumable or self._checkpoints.is_busy() or not behind:
             return
+        most_work_ms = self._options.checkpoint_work_ms * (_MOST_PATIENCE if is_pressed else 1)
         if (
             behind >= self._options.checkpoint_bytes
-            or work_ns - self._checkpoint_work_ns >= self._options.checkpoint_work_ms * MILLISECOND_NS
+            or work_ns - self._checkpoint_work_ns >= most_work_ms * MILLISECOND_NS
             or now_ns - self._checkpoint_ns >= _CHECKPOINT_AGE_NS
         ):
             self._checkpoint_size, self._checkpoint_ns, self._checkpoint_work_ns = self._size, now_ns, work_ns
