@@ -72,6 +72,8 @@ def command(
                 await cancel_all([outages])
 
     run_to_end(until_stopped(watch()))
+    if printer.failure:
+        refuse(f"cannot write the output: {printer.failure}")
 
 
 class _Printer:
@@ -79,6 +81,7 @@ class _Printer:
 
     def __init__(self, json: bool, past: bool, underlying: str | None, count: int | None) -> None:
         self.done = asyncio.Event()
+        self.failure: str | None = None
         self._json = json
         self._past = past
         self._underlying = underlying
@@ -102,7 +105,9 @@ class _Printer:
     def _write(self) -> None:
         try:
             print("\n".join(self._lines), flush=True)
-        except BrokenPipeError:  # as after `| head`
+        except OSError as error:
+            if not isinstance(error, BrokenPipeError):  # that is the proper end after `| head`
+                self.failure = error.strerror
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             self._left = 0
         self._lines.clear()
