@@ -17,7 +17,7 @@ SLOTS = Path("server/slots.h").resolve()
 ROOTS = ("protocol", "server", "clients")
 COMPILED = {
     "protocol/emerald_protocol": "framing sesm_session",
-    "protocol/emerald_protocol/fix": "codec dictionary line session times",
+    "protocol/emerald_protocol/fix": "codec dictionary fields line session times",
     "server/emerald_server/market": "*",
     "server/emerald_server/core": "adapter core streams tickets wire",
     "server/emerald_server": "metrics",

@@ -124,3 +124,14 @@ class Stream:
     def _mark(self) -> None:
         self._is_changed = True
         self._changed.append(self)
+
+
+def digest(outputs: list[Output]) -> int:
+    """A sum, because the order of the streams means nothing."""
+    total = 0
+    for stream, first, messages, asides in outputs:
+        if messages:
+            total += zlib.crc32(b"".join(messages), stream.key + first)
+        for after, message in asides:
+            total += zlib.crc32(message, stream.key + after)
+    return total

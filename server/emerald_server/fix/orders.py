@@ -77,8 +77,10 @@ class Orders:
         order = self.by_id.get(order_id)
         if order is None:
             return None
-        leg = next((leg for leg in order.legs if leg.product_id == product_id), None)
-        ref_id, open_close = ("", order.open_close) if leg is None else (leg.ref_id, leg.open_close)
+        ref_id, open_close = "", order.open_close
+        for leg in order.legs:
+            if leg.product_id == product_id:
+                ref_id, open_close = leg.ref_id, leg.open_close
         if (given := order.clearing) is None:
             return Details(order.name, order.day, ref_id, open_close=open_close)
         return Details(

@@ -14,7 +14,7 @@ from emerald_server.config.schema import Config
 from emerald_server.core.core import Input
 from emerald_server.core.hours import MILLISECOND_NS, SECOND_NS
 from emerald_server.core.setup import Setup
-from emerald_server.core.streams import Output, Spool
+from emerald_server.core.streams import Output, Spool, digest
 from emerald_server.errors import ServerError
 from emerald_server.journal.checkpoints import Checkpoints, sync_directory
 from emerald_server.journal.records import (
@@ -27,7 +27,6 @@ from emerald_server.journal.records import (
     Reader,
     Start,
     Stop,
-    digest,
     frame,
     write_all,
 )

@@ -13,7 +13,6 @@ import msgspec
 
 from emerald_server.core.core import Input
 from emerald_server.core.setup import Setup
-from emerald_server.core.streams import Output
 from emerald_server.errors import ServerError
 
 FORMAT: Final = 1
@@ -67,17 +66,6 @@ _decode: Final = msgspec.msgpack.Decoder(Start | Batch | Stop | Checkpoint).deco
 def frame(record: Record) -> bytes:
     body = _encode(record)
     return _FRAME.pack(_MARK, len(body), crc32(body, len(body))) + body
-
-
-def digest(outputs: list[Output]) -> int:
-    """A sum, because the order of the streams means nothing."""
-    total = 0
-    for stream, first, messages, asides in outputs:
-        if messages:
-            total += crc32(b"".join(messages), stream.key + first)
-        for after, message in asides:
-            total += crc32(message, stream.key + after)
-    return total
 
 
 def write_all(descriptor: int, data: bytes) -> None:

@@ -13,9 +13,9 @@ from emerald_server.adapters import make_adapters
 from emerald_server.core.core import OPERATOR, RESETS, Core, Input
 from emerald_server.core.hours import new_york
 from emerald_server.core.setup import Setup
-from emerald_server.core.streams import Spool
+from emerald_server.core.streams import Spool, digest
 from emerald_server.errors import ServerError
-from emerald_server.journal.records import JOURNAL, RELEASE, Batch, Reader, Record, Start, digest
+from emerald_server.journal.records import JOURNAL, RELEASE, Batch, Reader, Record, Start
 from emerald_server.market.commands import Command
 from emerald_server.market.events import Event
 
