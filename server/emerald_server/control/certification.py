@@ -3,9 +3,9 @@
 import re
 from contextlib import suppress
 from typing import Annotated, Final
-from weakref import WeakKeyDictionary
 
 import msgspec
+from aiohttp import web
 
 from emerald_protocol.certification import Checklist, Credentials, Entry, Opening, Wish
 from emerald_server.certification import stagehand
@@ -17,7 +17,7 @@ from emerald_server.errors import ServerError
 
 routes: Final = Routes()
 
-_BOARDS: Final[WeakKeyDictionary[Engine, Board]] = WeakKeyDictionary()
+BOARD: Final = web.AppKey("board", Board)
 _NUMBER: Final = re.compile(r"[+-]?([0-9]{1,20}(\.[0-9]{0,20})?|\.[0-9]{1,20})")
 _FIRM_WAITS_S: Final = 10
 _RUNNER_WAITS_S: Final = 2
@@ -139,7 +139,7 @@ async def sweep_books(call: Call, run: int) -> None:
 
 
 def _board(call: Call) -> Board:
-    return _BOARDS.get(call.engine) or _BOARDS.setdefault(call.engine, Board())
+    return call.request.app[BOARD]
 
 
 def _live(call: Call, run: int | None = None) -> Board:

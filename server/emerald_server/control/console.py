@@ -6,8 +6,9 @@ from typing import Final
 
 from aiohttp import WSCloseCode, web
 
+from emerald_server.certification.board import Board
 from emerald_server.console.capture import Capture
-from emerald_server.control import events, explanations, orders, overview, sessions
+from emerald_server.control import certification, events, explanations, orders, overview, sessions
 from emerald_server.control.routing import ApiError, Call, Routes
 from emerald_server.engine.engine import Engine
 from emerald_server.explain.explainer import Explainer
@@ -27,7 +28,8 @@ _HEADERS: Final = {
 
 
 def attach(app: web.Application, engine: Engine) -> None:
-    """Give the app what these routes keep between requests. None of it works until it is asked to."""
+    """Give the app what the views' routes keep between requests. None of it works until it is asked to."""
+    app[certification.BOARD] = Board()
     app[sessions.CAPTURE] = Capture(engine)
     app[explanations.EXPLAINER] = Explainer(engine.journal.directory)
     app[events.LISTENERS] = set()
