@@ -162,15 +162,26 @@ async def test_a_scenarios_journal_retells_it(start_server, tmp_path, name):
     assert "expect " in await retell(tmp_path, server)
 
 
-async def test_random_trading_on_the_real_clock_retells_with_the_same_fills(start_server, server, tmp_path):
+async def test_strategies_are_retold_in_order_of_creation(start_server, server, tmp_path):
+    live = await start_server(data=tmp_path)
+    async with Exchange(live.info["control"]) as exchange:
+        scenario = parser.load(parser.BUNDLED / "books/evaluation-order.scn")
+        assert (await runner.run(scenario, exchange)).passed
+    assert "expect fill" in await retell(tmp_path, server)
+
+
+async def test_random_trading_retells_with_the_same_fills(start_server, server, tmp_path):
+    """On the manual clock: a scenario counts in milliseconds, so a real clock's story may rightly differ."""
     (tmp_path / "series.csv").write_text(LISTING)
     settings = f"series={tmp_path / 'series.csv'}", "rules.complex_auction_ms=10"
-    live = await start_server(*settings, data=tmp_path / "data", clock="real")
+    live = await start_server(*settings, data=tmp_path / "data")
     async with Exchange(live.info["control"]) as exchange, contextlib.AsyncExitStack() as logins:
         members = [await logins.enter_async_context(join(mpid, exchange.info)) for mpid in MEMBERS]
         traders = [Trader(member, random.Random(seed)) for seed, member in enumerate(members)]
         trading = asyncio.gather(*(trader.trade(pause_s=0.01) for trader in traders))
-        await until(lambda: sum(len(trader.orders) for trader in traders) > 100)
+        for least in range(2, 101, 2):
+            await until(lambda least=least: sum(len(trader.orders) for trader in traders) > least)
+            await exchange.control.advance(3)
         for trader in traders:
             trader.stopping = True
         await trading

@@ -106,6 +106,8 @@ class Story:
 
     def _answered(self, request: commands.Request, event: events.Event) -> None:
         match event:
+            case events.StrategyListed():  # now, because strategies act in order of creation (5.8)
+                self._own_id(True, event.strategy_id)
             case events.Accepted() if isinstance(request, NewOrder | PairedOrder):
                 self._enter(request, event.order_id)
             case events.Rejected() if (
