@@ -115,6 +115,16 @@ async def test_a_request_that_a_foreign_page_could_make_is_refused(server, contr
     assert server.info["session"] == 1
 
 
+@pytest.mark.parametrize("wrong", [{"bid": "5", "offer": "4"}, {"bid": "0"}, {"offer": "100000"}])
+@pytest.mark.parametrize(("path", "name"), [("away", {"product_id": 1}), ("stocks", {"underlying": "XYZ"})])
+async def test_a_list_of_markets_with_one_wrong_is_refused_whole(server, control, path, name, wrong):
+    before = server.engine.core.exchange.snapshot()
+    status, _ = await control.call("POST", f"/v1/{path}", [name | {"bid": "1.00"}, name | wrong])
+    assert status == 400 and server.engine.core.exchange.snapshot() == before
+    await control.post(f"/v1/{path}", [name | {"bid": "1.00"}])
+    assert server.engine.core.exchange.snapshot() != before
+
+
 async def test_a_body_may_start_with_a_byte_order_mark(control):
     status, answer = await control.call("PATCH", "/v1/settings", data='{"mpc": "0.05"}'.encode("utf-8-sig"))
     assert (status, answer["mpc"]) == (200, "0.05")
@@ -162,3 +172,4 @@ async def test_engines_split_the_underlyings_and_never_give_out_the_same_id(star
     assert not ids[0] & ids[1]
     refused = await Control(servers[0].info).call("POST", "/v1/series", [SERIES | {"underlying": "XYZ"}])
     assert refused == (409, {"error": "XYZ belongs to another engine"})
+    assert await Control(servers[0].info).call("POST", "/v1/stocks", [{"underlying": "XYZ"}]) == refused

@@ -1,14 +1,13 @@
 """The world outside the exchange: away markets, stock quotes and halts."""
 
+from collections.abc import Sequence
 from typing import Annotated, Final
 
 import msgspec
 
-from emerald_protocol.prices import format_price
 from emerald_server.config.series import check_underlying
 from emerald_server.control.routing import ApiError, Body, Call, Price, Routes, price_in
-from emerald_server.market.commands import Halt, Resume, SetAwayMarket, SetStockQuote
-from emerald_server.market.terms import MAX_PRICE
+from emerald_server.market.commands import Command, Halt, Resume, SetAwayMarket, SetStockQuote
 
 routes: Final = Routes()
 
@@ -33,20 +32,22 @@ class Underlying(Body, frozen=True):
 @routes.add("POST", "/v1/away")
 def set_away_markets(call: Call, body: list[AwayMarket]) -> None:
     """Sets away exchanges' markets in series, in the order given. Null is an empty side."""
-    commands = [SetAwayMarket(m.product_id, m.venue.upper(), _side(m.bid), _side(m.offer)) for m in body]
-    for command in commands:
-        if command.product_id not in call.exchange.series:
-            raise ApiError(404, f"there is no series {command.product_id}")
-    for command in commands:
-        call.engine.operate(command)
+    commands = [
+        SetAwayMarket(m.product_id, m.venue.upper(), price_in(m.bid), price_in(m.offer)) for m in body
+    ]
+    _operate_all(call, commands)
 
 
 @routes.add("POST", "/v1/stocks")
 def set_stock_quotes(call: Call, body: list[StockQuote]) -> None:
     """Sets stocks' national best bids and offers."""
-    commands = [SetStockQuote(check_underlying(q.underlying), _side(q.bid), _side(q.offer)) for q in body]
+    commands = [
+        SetStockQuote(check_underlying(q.underlying), price_in(q.bid), price_in(q.offer)) for q in body
+    ]
     for command in commands:
-        call.engine.operate(command)
+        if not call.engine.config.engine.holds(command.underlying):
+            raise ApiError(409, f"{command.underlying} belongs to another engine")
+    _operate_all(call, commands)
 
 
 @routes.add("POST", "/v1/halt")
@@ -61,8 +62,9 @@ def resume(call: Call, body: Underlying) -> None:
     call.engine.operate(Resume(check_underlying(body.underlying)))
 
 
-def _side(text: str | None) -> int | None:
-    price = price_in(text)
-    if price is not None and not 0 <= price <= MAX_PRICE:
-        raise ValueError(f"the price {text} is not from 0 to {format_price(MAX_PRICE)}")
-    return price
+def _operate_all(call: Call, commands: Sequence[Command]) -> None:
+    """All of them, or none."""
+    for command in commands:
+        call.exchange.check(command)
+    for command in commands:
+        call.engine.operate(command)
