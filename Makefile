@@ -20,8 +20,8 @@ test-compiled: install build/compiled
 	$(COMPILED) $(BIN)/emerald-sim --version | grep compiled
 	$(COMPILED) $(BIN)/emerald-sim scenario
 	$(COMPILED) $(BIN)/emerald-sim scenario --via fix
-	$(COMPILED) $(BIN)/pytest --numprocesses 2 tests/protocol tests/server/market tests/server/test_old_journals.py \
-		tests/end_to_end/test_simulation.py
+	$(COMPILED) $(BIN)/pytest --numprocesses 2 --dist loadfile tests/protocol tests/server tests/clients/certify \
+		tests/end_to_end/test_simulation.py --ignore tests/server/console/test_browser.py
 
 lint: install
 	$(BIN)/ruff check .
