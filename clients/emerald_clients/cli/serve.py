@@ -108,12 +108,14 @@ def run_server(
 
 
 async def _serve(server: "Server", alongside: Companion | None) -> None:
+    from emerald_server.engine.collector import Collector
+
     numbers = [signal.SIGINT, signal.SIGTERM]
     if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # a closed terminal, but for under nohup
         numbers.append(signal.SIGHUP)
     for number in numbers:
         asyncio.get_running_loop().add_signal_handler(number, server.request_stop)
-    async with server:
+    async with server, Collector(server.engine.core):
         if alongside is None:
             await server.wait()
             return
