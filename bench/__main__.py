@@ -14,7 +14,7 @@ import sys
 from bench.driver import BenchError
 from bench.measures import MEASURES, Effort
 from bench.peers import ORDERMATCH
-from bench.report import Round, number, report
+from bench.report import Round, number, report, ticks
 from bench.targets import TARGETS
 from emerald_clients.errors import ExchangeError
 
@@ -38,6 +38,7 @@ def main() -> None:
         print(f"ordermatch is left out: {obstacle}", file=sys.stderr)
         wanted.remove("ordermatch")
     rounds: list[Round] = [{} for _ in range(max(1, options.rounds or count))]
+    before = ticks()
     for turn, figures in enumerate(rounds, start=1):
         for name in filter(wanted.__contains__, MEASURES):
             try:
@@ -47,7 +48,8 @@ def main() -> None:
             figures |= {(name, figure): value for figure, value in measured.items()}
             told = ", ".join(f"{number(value)} {figure}" for figure, value in measured.items())
             print(f"round {turn} of {len(rounds)}: {name}: {told}", file=sys.stderr)
-    print(report(targets, rounds, effort))
+    stolen, total = (end - start for start, end in zip(before, ticks(), strict=True))
+    print(report(targets, rounds, effort, stolen / max(total, 1)))
 
 
 def _make_way_for_ordermatch() -> str:

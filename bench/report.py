@@ -21,10 +21,10 @@ _PROJECTED: Final = {
 }
 
 
-def report(targets: Sequence[Target], rounds: list[Round], effort: Effort) -> str:
+def report(targets: Sequence[Target], rounds: list[Round], effort: Effort, stolen: float) -> str:
     figures = [[*figure, *_spread([one[figure] for one in rounds])] for figure in rounds[0]]
     parts = [
-        _method(len(rounds), effort),
+        _method(len(rounds), effort, stolen),
         _table(["Measure", "Figure", "Median", "Range"], figures),
         _projection(rounds),
         _table(
@@ -33,6 +33,12 @@ def report(targets: Sequence[Target], rounds: list[Round], effort: Effort) -> st
         ),
     ]
     return "\n\n".join(filter(None, parts))
+
+
+def ticks() -> tuple[int, int]:
+    """The cores' time that a hypervisor has taken so far, and all of their time."""
+    counts = [int(count) for count in Path("/proc/stat").read_text().split()[1:9]]
+    return counts[7], sum(counts)
 
 
 def number(value: float) -> str:
@@ -71,14 +77,15 @@ def _spread(values: list[float]) -> list[str]:
     return [number(median(values)), f"{number(min(values))} to {number(max(values))}" if values[1:] else ""]
 
 
-def _method(rounds: int, effort: Effort) -> str:
+def _method(rounds: int, effort: Effort, stolen: float) -> str:
     lines = Path("/proc/cpuinfo").read_text().splitlines()
     model = next((line.partition(": ")[2] for line in lines if line.startswith("model name")), "")
     build = "interpreted" if exchange.__file__.endswith(".py") else "compiled"
     return (
         f"{len(os.sched_getaffinity(0))} cores of {model or platform.machine()}, {platform.system()} "
         f"{platform.release()}, Python {platform.python_version()}, the engine {build}; load average "
-        f"{os.getloadavg()[1]:.1f}.\nInterleaved rounds: {rounds}, with a new process for each measure, "
+        f"{os.getloadavg()[1]:.1f}; a hypervisor took {stolen:.0%} of the cores' time.\n"
+        f"Interleaved rounds: {rounds}, with a new process for each measure, "
         f"and about {effort.seconds:g} s for each rate after a warm-up.\nOne TCP connection on loopback, "
         "with 1,024 requests or quote sides in flight, encoded beforehand; every answer is checked.\n"
         "The engine keeps its journal, and sends all four feeds on lines A and B by unicast. "

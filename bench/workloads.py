@@ -34,7 +34,8 @@ class Workload:
         return self.via(self.member, _ORIGINS[self.member[:2]], self.lap(series))
 
     def ballast(self, series: Sequence[Series]) -> Wire:
-        return BinaryWire("PC2", "priority-customer", resting_orders(series, self.resting))
+        """Its lap repeats: encoding a long one takes longer than a login may be silent."""
+        return BinaryWire("PC2", "priority-customer", resting_orders(series, min(self.resting, _LAP)))
 
 
 def units(wire: Wire) -> int:
