@@ -76,7 +76,7 @@ def extensions() -> list[Extension]:
     ]
     library, *shims = mypycify(
         [*options, *hot_modules()],
-        opt_level="1",
+        opt_level="2",
         debug_level="0",
         multi_file=True,
         group_name="emerald_compiled",

@@ -1,7 +1,8 @@
 """Each firm's stream on the Clearing Trade Drop.
 
-A trade goes in as the register's record, behind a byte for the side. It becomes the drop's long message only
-when it is sent, so a firm that does not listen costs next to nothing.
+A trade goes in as a byte for the side and its place in the register; a bust or correction, with its whole
+record. It becomes the drop's long message only when it is sent, so a firm that does not listen costs next to
+nothing.
 """
 
 from typing import Final
@@ -15,6 +16,8 @@ from emerald_server.market.events import Trade
 # No message of the drop has these codes.
 BOUGHT: Final = b"b"
 SOLD: Final = b"s"
+POINTER_BYTES: Final = 5  # every record is longer
+TRADES: Final = "trades"  # the register's stream
 COMMON: Final = "clearing"  # the stream of what all are told, which a firm's own starts as
 
 
@@ -38,10 +41,10 @@ class Drop:
             core.stream(name).start_from(core.stream(COMMON))
         return core.streams[name]
 
-    def send(self, trade: Trade, record: bytes) -> None:
+    def send(self, trade: Trade, entry: bytes) -> None:
         streams, buyer, seller = self._by_mpid, trade.buyer.mpid, trade.seller.mpid
-        (streams.get(buyer) or self._stream_of(buyer)).append(BOUGHT + record)
-        (streams.get(seller) or self._stream_of(seller)).append(SOLD + record)
+        (streams.get(buyer) or self._stream_of(buyer)).append(BOUGHT + entry)
+        (streams.get(seller) or self._stream_of(seller)).append(SOLD + entry)
 
     def notify(self, firm: str, notification: ctd.RiskNotification) -> None:
         stream = self.stream(firm)

@@ -5,7 +5,7 @@ from typing import Any, Final
 from emerald_protocol import ctd
 from emerald_protocol.layout import Interface
 from emerald_server.clearing import records
-from emerald_server.clearing.drop import BOUGHT, COMMON, SOLD, stream_name
+from emerald_server.clearing.drop import BOUGHT, COMMON, POINTER_BYTES, SOLD, TRADES, stream_name
 from emerald_server.clearing.messages import trade_message
 from emerald_server.clearing.register import Register
 from emerald_server.config.members import Login
@@ -36,6 +36,8 @@ class ClearingConnection(SesmConnection):
     def __init__(self, port: ClearingPort) -> None:
         super().__init__(port.engine, "clearing")
         self._connected = port.connected
+        self._records: list[bytes] = []  # the register's, as last read
+        self._first = 0
 
     def is_logged_in(self, login: Login) -> bool:
         return login.name in self._connected
@@ -48,8 +50,9 @@ class ClearingConnection(SesmConnection):
         self.engine.submit(Register.name, "connect", login.id, [])
         self.engine.flush()
         self._connected[login.name] = self
-        # A replay may still be going out after a reset, when the core has another listing.
+        # A replay may still be going out after a reset, when the core has another listing and register.
         self._listing = self.engine.core.exchange.series
+        self._trades = self.engine.core.stream(TRADES)
 
     def logged_out(self, login: Login) -> None:
         self._connected.pop(login.name, None)
@@ -58,6 +61,14 @@ class ClearingConnection(SesmConnection):
         return [self._expand(message) if message[:1] in _SIDES else message for message in messages]
 
     def _expand(self, message: bytes) -> bytes:
-        record, side = records.decode(message[1:]), _SIDES[message[:1]]
+        entry, side = message[1:], _SIDES[message[:1]]
+        if len(entry) == POINTER_BYTES:
+            entry = self._record_at(int.from_bytes(entry, "little"))
+        record = records.decode(entry)
         series = self._listing.get(record.trade.product_id)
         return trade_message(self.engine.core.directory, record, series, side).encode()
+
+    def _record_at(self, sequence: int) -> bytes:
+        if not self._first <= sequence < self._first + len(self._records):
+            self._first, self._records = sequence, self._trades.read(sequence, self._trades.last)
+        return self._records[sequence - self._first]

@@ -8,7 +8,7 @@ import msgspec
 from msgspec.structs import astuple, replace
 
 from emerald_server.clearing import records
-from emerald_server.clearing.drop import Drop
+from emerald_server.clearing.drop import POINTER_BYTES, TRADES, Drop
 from emerald_server.clearing.records import Amendment, Details, Record, TradeAmended
 from emerald_server.core.adapter import Adapter, Handlers
 from emerald_server.core.core import Core
@@ -62,7 +62,7 @@ class Register(Adapter):
         return {"latest": self._latest, "amendments": msgspec.to_builtins(self._amendments)}
 
     def restore(self, state: Any) -> None:
-        self._stream = self._core.stream("trades")
+        self._stream = self._core.stream(TRADES)
         self._auction = None
         self._latest = dict(state["latest"])
         self._amendments = msgspec.convert(state["amendments"], dict[int, Amendment])
@@ -104,8 +104,8 @@ class Register(Adapter):
         if self._publication != core.publications:
             self._publication, self._transaction_id = core.publications, trade.trade_id
         fields = list(astuple(trade))
-        fields[_BUYER] = core.tickets.of(buyer, trade.buyer_order_id)
-        fields[_SELLER] = core.tickets.of(seller, trade.seller_order_id)
+        fields[_BUYER] = core.tickets.of(buyer)
+        fields[_SELLER] = core.tickets.of(seller)
         record = _encode(
             (
                 fields,
@@ -121,7 +121,7 @@ class Register(Adapter):
         )
         stream.append(record)
         self._latest[product_id] = stream.last
-        self.drop.send(trade, record)
+        self.drop.send(trade, stream.last.to_bytes(POINTER_BYTES, "little"))
 
     # Busts and corrections
 

@@ -6,21 +6,23 @@ import msgspec
 
 from emerald_server.market.commands import NewOrder
 
-_MOST: Final = 256
+_MOST: Final = 4
 _encode: Final = msgspec.msgpack.Encoder().encode
 
 
 class EncodedTickets:
-    def __init__(self) -> None:
-        self._tickets: dict[int, NewOrder] = {}
-        self._encoded: dict[int, msgspec.Raw] = {}
+    """It remembers the latest few, since a trade's events come together."""
 
-    def of(self, ticket: NewOrder, order_id: int) -> msgspec.Raw:
+    def __init__(self) -> None:
+        self._latest: list[tuple[NewOrder, msgspec.Raw]] = []
+
+    def of(self, ticket: NewOrder) -> msgspec.Raw:
         """What msgpack's encoder takes in the ticket's place."""
-        if self._tickets.get(order_id) is not ticket:  # a replace gives an order a new one
-            if len(self._tickets) >= _MOST:
-                self._tickets.clear()
-                self._encoded.clear()
-            self._tickets[order_id] = ticket
-            self._encoded[order_id] = msgspec.Raw(_encode(ticket))
-        return self._encoded[order_id]
+        for known, encoded in self._latest:
+            if known is ticket:
+                return encoded
+        if len(self._latest) == _MOST:
+            del self._latest[0]
+        encoded = msgspec.Raw(_encode(ticket))
+        self._latest.append((ticket, encoded))
+        return encoded

@@ -25,6 +25,8 @@ _ORIGIN_ECHOES: Final = {origin: encode(CustomerOrFirm=code) for code, origin in
 _TIMES_IN_FORCE: Final = {known: code for code, known in terms.TIMES_IN_FORCE.items()} | {
     TimeInForce.FOK: "3"
 }
+_MOST_KEPT: Final = 16
+_POINTERS: Final = [b"<%d" % back for back in range(_MOST_KEPT)]
 _encode: Final = msgspec.msgpack.Encoder().encode
 _decode: Final = msgspec.msgpack.Decoder(BinaryFill).decode
 
@@ -47,7 +49,7 @@ def keep(line: Line, event: Filled, ticket: msgspec.Raw, sending_ns: int, time_n
     )
     store.append(_encode(fill))
     for back in range(1, len(legs) + 1):
-        store.append(b"<%d" % back)
+        store.append(_POINTERS[back] if back < _MOST_KEPT else b"<%d" % back)
 
 
 class Copies:

@@ -38,7 +38,7 @@ class DropCopy:
         ticket, core = event.ticket, self._core
         for login in self._logins.get(ticket.mpid, _NOBODY):
             if (line := self._lines.line(DROP_COPY, login)) is not None:
-                encoded = core.tickets.of(ticket, event.order_id)
+                encoded = core.tickets.of(ticket)
                 copies.keep(line, event, encoded, self._lines.sending_ns(), core.now_ns)
 
     def amended(self, event: TradeAmended) -> None:
