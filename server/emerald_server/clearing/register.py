@@ -100,7 +100,7 @@ class Register(Adapter):
 
     def _trade(self, trade: Trade) -> None:
         core, stream, auction, by_fix = self._core, self._stream, self._auction, self._fix_logins
-        product_id, buyer, seller, today = trade.product_id, trade.buyer, trade.seller, core.today
+        product_id, buyer, seller = trade.product_id, trade.buyer, trade.seller
         if self._publication != core.publications:
             self._publication, self._transaction_id = core.publications, trade.trade_id
         fields = list(astuple(trade))
@@ -111,7 +111,7 @@ class Register(Adapter):
                 fields,
                 core.now_ns,
                 core.time_of_day_ns,
-                today.year * 10_000 + today.month * 100 + today.day,
+                core.yyyymmdd,
                 self._transaction_id,
                 self._latest.get(product_id, 0),
                 auction if auction is not None and auction.event_id == trade.event_id else None,

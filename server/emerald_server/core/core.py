@@ -69,6 +69,7 @@ class Core:
         self.nanos = 0
         self.time_of_day_ns = 0
         self.today = date.min
+        self.yyyymmdd = 0
         self._second_of_day = 0
         self._newest_session = 0  # a feed may have been given one of its own
         self._is_explaining = False
@@ -186,6 +187,7 @@ class Core:
         if second != self.second:
             local = new_york(now_ns)
             self.second, self.today = second, local.date()
+            self.yyyymmdd = local.year * 10_000 + local.month * 100 + local.day
             self._second_of_day = local.hour * 3600 + local.minute * 60 + local.second
         self.time_of_day_ns = self._second_of_day * SECOND_NS + self.nanos
 

@@ -114,10 +114,9 @@ class Desk:
 
     def accepted(self, event: events.Accepted) -> None:
         if self._entering:
-            today = self._core.today
             for part, order in enumerate(self._entering):
                 order.client_id, order.order_id = event.ticket.client_id, event.order_id + part
-                order.day = today.year * 10_000 + today.month * 100 + today.day
+                order.day = self._core.yyyymmdd
                 self._orders.add(order)
                 self.report(order.login, order, reports.NEW)
             self._entering = ()
